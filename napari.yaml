@@ -1,0 +1,2 @@
+name: napari-radon-dit
+display_name: Radon DIT

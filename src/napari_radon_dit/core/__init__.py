@@ -1,0 +1,1 @@
+"""NumPy in, NumPy out: geometry, reconstruction, projection, noise and metrics. Private."""

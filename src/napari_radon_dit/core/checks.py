@@ -1,0 +1,68 @@
+"""Limits, input coercion and the warning that every layer shares."""
+
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+MIN_WIDTH = 4
+MAX_WIDTH = 32_768
+MAX_VIEWS = 200_000
+MAX_ROWS = 1_000_000
+
+
+class ScanWarning(UserWarning):
+    """A guess, or a property of the data, that the user should check."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, ScanWarning, stacklevel=3)
+
+
+def check_choice(name: str, value: object, choices: Iterable[object]) -> None:
+    choices = tuple(choices)
+    if value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
+
+
+def check_real(dtype: Any, what: str) -> None:
+    if np.dtype(dtype).kind not in "biuf":
+        raise ValueError(
+            f"The {what} must hold real numbers; got type {dtype}. Convert to grey values first."
+        )
+
+
+def check_size(views: int, width: int, rows: int = 1) -> None:
+    """Refuse sizes that no real scan has, before anything is allocated for them."""
+    if not MIN_WIDTH <= width <= MAX_WIDTH:
+        raise ValueError(
+            f"The detector must be {MIN_WIDTH} to {MAX_WIDTH} columns wide; got {width}. "
+            "Check the order of the axes, and convert colour images to grey."
+        )
+    if not 1 <= views <= MAX_VIEWS:
+        raise ValueError(
+            f"A scan must have 1 to {MAX_VIEWS} views; got {views}. Check which axis is the angle."
+        )
+    if not 1 <= rows <= MAX_ROWS:
+        raise ValueError(
+            f"A scan must have 1 to {MAX_ROWS} rows; got {rows}. Check the order of the axes."
+        )
+
+
+def as_float32(values: Any) -> Array:
+    with np.errstate(over="ignore"):
+        return np.ascontiguousarray(values, dtype=np.float32)
+
+
+def as_finite(values: Any, what: str) -> Array:
+    values = as_float32(values)
+    if not np.isfinite(values).all():
+        raise ValueError(
+            f"The {what} must be finite; got {np.count_nonzero(~np.isfinite(values))} NaN or "
+            "infinite values. Replace them, or turn on the repair of bad pixels in Reconstruct."
+        )
+    return values

@@ -1,0 +1,114 @@
+"""What the DIT can work out before it sees any data: which views each frequency needs.
+
+A plan does not depend on the centre, so adjusting the centre reuses it.
+"""
+
+import math
+import threading
+from collections import OrderedDict
+from dataclasses import dataclass
+
+import numpy as np
+
+from .averaging import Band, averaging_bands
+from .checks import Array
+from .directions import Directions
+from .simd import kernel
+
+_BLOCK = 16  # intervals whose spectra stay in the processor's cache together
+_CACHE_BYTES = 400 * 2**20
+_CACHE_PLANS = 8
+POINT = np.dtype([("row", "i4"), ("column", "i4"), ("interval", "i4"), ("fraction", "f4")])
+
+
+@dataclass(frozen=True, eq=False)
+class Rings:
+    """The grid's frequencies in a range of rings, with their place between directions."""
+
+    points: Array
+    polynomials: Array
+    band: Band | None  # None where the measured views are used as they are
+
+
+Plan = tuple[Rings, ...]
+
+_plans: OrderedDict[tuple[object, ...], Plan] = OrderedDict()
+_lock = threading.Lock()
+
+
+def plan_for(directions: Directions, grid: int, interpolation: str, average: bool) -> Plan:
+    key = (directions.angles.tobytes(), grid, interpolation, average)
+    with _lock:  # threads that need the same plan wait for it, and do not build it twice
+        if key not in _plans:
+            _plans[key] = _build(directions, grid, interpolation, average)
+        _plans.move_to_end(key)
+        while len(_plans) > 1 and (len(_plans) > _CACHE_PLANS or cached_bytes() > _CACHE_BYTES):
+            _plans.popitem(last=False)
+        return _plans[key]
+
+
+def cached_bytes() -> int:
+    return sum(rings.points.nbytes for plan in _plans.values() for rings in plan)
+
+
+def _build(directions: Directions, grid: int, interpolation: str, average: bool) -> Plan:
+    bands = averaging_bands(directions, grid) if average else []
+    starts = directions.angles[directions.wedges] + directions.step / 2
+    empty = np.stack([starts, directions.gaps[directions.wedges] - directions.step], axis=1)
+
+    def rings(own: Directions, low: float, high: float, kind: str, band: Band | None) -> Rings:
+        high = min(high, grid / 2)
+        room = np.empty(int(math.pi / 2 * (high**2 - low**2) + 8 * high + 8), POINT)
+        points = _locate(own.nodes[1:-1], low, high, empty, kind == "nearest", room)
+        polynomials = own.polynomials(kind == "cubic").astype(np.float32)
+        return Rings(_sort_by_views(points, len(own) + 1), polynomials, band)
+
+    plan = [rings(band.directions, band.low, band.high, "cubic", band) for band in bands]
+    low = bands[-1].high if bands else 0.0
+    if low < grid / 2:
+        plan.append(rings(directions, low, grid / 2, interpolation, None))
+    return tuple(plan)
+
+
+@kernel
+def _locate(
+    nodes: Array, low: float, high: float, empty: Array, nearest: bool, points: Array
+) -> Array:
+    """List the half plane's frequencies with ``low <= ρ < high``, outside the empty wedges."""
+    count, interval = 0, 0
+    for row in range(-int(high), int(high) + 1):
+        for column in range(int(math.sqrt(max(low * low - row * row, 0))), int(high) + 1):
+            square = row * row + column * column
+            if square >= high * high:
+                break
+            angle = math.degrees(math.atan2(-row, column))  # y points up
+            wanted = square >= low * low and square > 0
+            for wedge in range(len(empty)):
+                wanted &= not 1e-9 < (angle - empty[wedge, 0]) % 180 < empty[wedge, 1] - 1e-9
+            if not wanted:
+                continue
+            while interval > 0 and nodes[interval] > angle:
+                interval -= 1
+            while interval < len(nodes) - 2 and nodes[interval + 1] <= angle:
+                interval += 1
+            fraction = (angle - nodes[interval]) / (nodes[interval + 1] - nodes[interval])
+            point = points[count]
+            point.row, point.column, point.interval = row, column, interval
+            point.fraction = math.floor(fraction + 0.5 + 1e-9) if nearest else fraction
+            count += 1
+    return points[:count]
+
+
+@kernel
+def _sort_by_views(points: Array, intervals: int) -> Array:
+    """A stable counting sort by block of intervals."""
+    starts = np.zeros(intervals // _BLOCK + 2, np.int64)
+    for point in points:
+        starts[point.interval // _BLOCK + 1] += 1
+    for block in range(1, len(starts)):
+        starts[block] += starts[block - 1]
+    ordered = np.empty_like(points)
+    for point in points:
+        ordered[starts[point.interval // _BLOCK]] = point
+        starts[point.interval // _BLOCK] += 1
+    return ordered

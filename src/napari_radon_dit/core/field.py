@@ -1,0 +1,96 @@
+"""Views that do not cover the sample: half acquisitions, and samples wider than the detector."""
+
+import math
+
+import numpy as np
+from scipy import ndimage, sparse
+
+from .checks import Array
+from .geometry import Geometry
+
+TRUNCATED = (
+    "The sample seems wider than the detector, so each view was extended. "
+    "Values may be offset, most of all near the rim."
+)
+_EDGE_SHARE = 0.05  # of the peak; an edge below this leaves no visible rim
+
+
+def is_truncated(sinogram: Array, geometry: Geometry) -> bool:
+    """Whether the sample continues past an end of the detector in some of the views."""
+    ordered = sinogram[np.argsort(geometry.degrees % 360, kind="stable")]
+    sectors = np.array_split(ordered, max(min(len(ordered) // 8, 8), 1))
+    peak = float(np.abs([sector.mean(axis=0) for sector in sectors]).max())
+    ends = [(0, 1), (-1, -2)]
+    if geometry.half_acquisition:
+        ends = [ends[geometry.center < geometry.width / 2]]
+    for sector in sectors:
+        for outer, inner in ends:
+            edge = sector[:, outer].astype(np.float64)
+            # A sample that just fills the field falls steeply to zero at the edge.
+            beyond = edge.mean() - 3 * max(sector[:, inner].mean() - edge.mean(), 0)
+            noise = np.diff(edge).std() / math.sqrt(2 * len(edge))
+            if beyond > _EDGE_SHARE * peak + 4 * noise:
+                return True
+    return False
+
+
+def complete_views(sinogram: Array, geometry: Geometry) -> tuple[Array, float]:
+    """The views as the reconstruction needs them, and the column of the axis in them."""
+    center = geometry.center
+    if geometry.half_acquisition or (geometry.extend and geometry.full_turn):
+        sinogram, center = _stitch(sinogram, geometry)
+    if geometry.extend:
+        sinogram, center = _extend(sinogram, center, geometry.size)
+    return sinogram, center
+
+
+def opposite_views(sinogram: Array, geometry: Geometry) -> Array:
+    """The views at θ + 180°, interpolated in angle and not yet mirrored."""
+    turn, views = geometry.turn, np.arange(len(sinogram))
+    weights, index = turn.interpolate(geometry.degrees + 180)
+    merge = sparse.csr_array((turn.shares, (turn.of_view, views)))
+    entries = (weights.ravel(), (views.repeat(4), index.ravel() % len(turn)))
+    pick = sparse.csr_array(entries, shape=(len(views), len(turn)))
+    return (pick @ merge).astype(np.float32) @ sinogram
+
+
+def _stitch(sinogram: Array, geometry: Geometry) -> tuple[Array, float]:
+    """Fill the short side of each view from the opposite one, blending where they overlap."""
+    center, last = geometry.center, geometry.width - 1
+    if center > last / 2:
+        mirrored = Geometry(angles=geometry.angles, width=geometry.width, center=last - center)
+        stitched, center = _stitch(sinogram[:, ::-1], mirrored)
+        return np.ascontiguousarray(stitched[:, ::-1]), stitched.shape[1] - 1 - center
+    added = math.floor(last - 2 * center)
+    blend = max(min(math.floor(2 * center), geometry.width // 8), 1)
+    source = 2 * center - np.arange(-added, blend)
+    opposite = _sample_columns(opposite_views(sinogram, geometry), source)
+    own = np.sin(np.pi / 2 * (np.arange(blend, dtype=np.float32) + 0.5) / blend) ** 2
+    stitched = np.concatenate([opposite[:, :added], sinogram], axis=1)
+    stitched[:, added : added + blend] = own * sinogram[:, :blend] + (1 - own) * opposite[:, added:]
+    return stitched, center + added
+
+
+def _sample_columns(views: Array, columns: Array) -> Array:
+    """Lanczos interpolation at ``columns``, which all share one fractional part."""
+    whole = np.floor(columns[0] + 1e-9)
+    offsets = np.arange(-4, 5) - (columns[0] - whole)
+    taps = np.sinc(offsets) * np.sinc(offsets / 4) * (np.abs(offsets) < 4)
+    shifted = ndimage.correlate1d(views, taps / taps.sum(), axis=1, mode="nearest")
+    index = np.rint(columns - columns[0] + whole).astype(np.intp)
+    return shifted[:, np.clip(index, 0, views.shape[1] - 1)]
+
+
+def _extend(sinogram: Array, center: float, size: int) -> tuple[Array, float]:
+    """Taper each edge value to zero, three quarters of the slice's width from the axis."""
+    width = sinogram.shape[1]
+    limit = 0.75 * size
+    first, stop = max(math.ceil(center - limit * 0.9), 0), min(int(center + limit * 0.9) + 1, width)
+    sinogram, center = sinogram[:, first:stop], center - first
+    before, after = int(limit - center), int(limit - (sinogram.shape[1] - 1 - center))
+
+    def taper(length: int) -> Array:
+        return np.cos(np.pi / 2 * np.arange(1, length + 1, dtype=np.float32) / (length + 1)) ** 2
+
+    parts = (sinogram[:, :1] * taper(before)[::-1], sinogram, sinogram[:, -1:] * taper(after))
+    return np.concatenate(parts, axis=1), center + before

@@ -1,0 +1,134 @@
+"""The one description of a scan's angles, axis and sizes."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy.fft import next_fast_len
+
+from .angles import as_angles
+from .checks import Array, check_size
+from .directions import Directions
+
+_HALF_ACQUISITION = 0.3  # the axis is "near an edge" within this share of the width
+
+
+@lru_cache(maxsize=16)
+def _directions(angles: tuple[float, ...], width: int, period: float) -> Directions:
+    return Directions.of(np.array(angles), width, period)
+
+
+def as_center(center: Any, width: int) -> float:
+    if center is None:
+        return float(width // 2)
+    try:
+        value = float(center)
+    except (TypeError, ValueError):
+        value = math.nan
+    if not 0 <= value <= width - 1:
+        raise ValueError(
+            f"The centre must be a detector column from 0 to {width - 1}; got {center}. "
+            "Give the column of the rotation axis, not its offset from the middle."
+        )
+    return value
+
+
+def circle(size: int) -> Array:
+    """The field of view: pixels within ``size // 2`` of pixel ``[size // 2, size // 2]``."""
+    offsets = (np.arange(size) - size // 2) ** 2
+    return offsets[:, None] <= (size // 2) ** 2 - offsets
+
+
+@dataclass(frozen=True, kw_only=True)
+class Geometry:
+    """A parallel-beam scan. ``extend`` says that the sample is wider than the detector."""
+
+    angles: tuple[float, ...]
+    width: int
+    center: float
+    extend: bool = False
+
+    @classmethod
+    def of(
+        cls, views: int, width: int, angles: Any = None, center: Any = None, extend: bool = False
+    ) -> "Geometry":
+        """Check what a user gave, and fill in the defaults."""
+        check_size(views, width)
+        degrees = as_angles(angles, views)
+        geometry = cls(
+            angles=tuple(degrees.tolist()),
+            width=width,
+            center=as_center(center, width),
+            extend=extend,
+        )
+        if views < 2:
+            raise ValueError("A slice needs at least two views; got 1. Check the angle axis.")
+        if len(geometry.directions) < 2:
+            raise ValueError(
+                f"The angles must differ; got {views} that are all equal to {degrees[0]:g}° or "
+                "opposite to it. Give the real angles, or the first and the last."
+            )
+        return geometry
+
+    @property
+    def degrees(self) -> Array:
+        return np.array(self.angles)
+
+    @property
+    def directions(self) -> Directions:
+        """Directions over a half turn, where opposite views count as one."""
+        return _directions(self.angles, self.width, 180.0)
+
+    @property
+    def turn(self) -> Directions:
+        """Directions over a full turn."""
+        return _directions(self.angles, self.width, 360.0)
+
+    @property
+    def full_turn(self) -> bool:
+        return not self.turn.wedges.any() and self.turn.gaps.max() < 90
+
+    @property
+    def reach(self) -> float:
+        """Columns from the axis to the farther end of the detector."""
+        return max(self.center, self.width - 1 - self.center)
+
+    @property
+    def half_acquisition(self) -> bool:
+        return self.width - 1 - self.reach < _HALF_ACQUISITION * self.width and self.full_turn
+
+    @property
+    def size(self) -> int:
+        """The width of the slice."""
+        return 2 * math.ceil(self.reach) + 1 if self.half_acquisition else self.width
+
+    @property
+    def grid(self) -> int:
+        """The width of the periodic grid that holds the slice, and the extension if any."""
+        if not (self.extend or self.half_acquisition):
+            return self.width
+        # Coarse steps, so that one plan serves while the centre is adjusted.
+        step = max(self.width // 16, 1)
+        return int(next_fast_len(math.ceil(self.size * (1 + self.extend / 2) / step) * step, True))
+
+    @property
+    def missing_wedge(self) -> float:
+        """Degrees of the half turn that no view covers."""
+        return float(self.directions.gaps[self.directions.wedges].sum())
+
+    def doubts(self) -> list[str]:
+        """What the user should know about the slices that this geometry gives."""
+        found = []
+        if self.missing_wedge:
+            found.append(
+                f"The views leave a missing wedge of {self.missing_wedge:.3g}°. It is left empty, "
+                "so shapes stretch and values drop along it. The method dit-tv lessens this."
+            )
+        if self.width - 1 - self.reach < self.width / 8 and not self.full_turn:
+            found.append(
+                f"The axis (column {self.center:.5g}) is near the detector's edge, but the views "
+                "do not cover a full turn. Only the part near the axis is reliable."
+            )
+        return found

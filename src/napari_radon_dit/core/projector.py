@@ -1,0 +1,75 @@
+"""The paper's projector: unit steps along each ray, with Catmull-Rom bicubic samples."""
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .checks import Array
+from .geometry import circle
+from .simd import kernel, load, pair_sums, splat
+from .threads import share_range
+
+# Weights of four neighbouring samples, as (power of the fraction, sample).
+CATMULL_ROM = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3, 1]], "f4") / 2
+_ACROSS = np.repeat(CATMULL_ROM, 4, axis=1)  # a 4 × 4 patch is one vector, column by column
+_DOWN = np.tile(CATMULL_ROM, 4)
+_BORDER = 6  # rays run 3 pixels past the circle, and the kernel reaches 2 more
+
+CORNERS_LOST = (
+    "The image has content outside its inscribed circle, which the detector does not see and "
+    "which was left out. Widen the detector (widen=True) to keep it."
+)
+
+
+def detector_width(shape: tuple[int, ...], widen: bool) -> int:
+    rows, columns = shape[-2:]
+    return 2 * math.ceil(math.hypot(rows // 2, columns // 2)) + 3 if widen else max(rows, columns)
+
+
+def pad_to(image: Array, size: int) -> Array:
+    """Pad the last two axes to ``size``, keeping the middle pixel in the middle."""
+    before = [size // 2 - length // 2 for length in image.shape[-2:]]
+    pads = [(b, size - b - length) for b, length in zip(before, image.shape[-2:], strict=True)]
+    return np.pad(image, [(0, 0)] * (image.ndim - 2) + pads)
+
+
+def loses_corners(image: Array, size: int) -> bool:
+    square = np.abs(pad_to(image, size))
+    return bool(square[~circle(size)].max(initial=0) > 1e-3 * square.max())
+
+
+def project_slice(image: Array, angles: Array, center: float, size: int) -> Array:
+    """The sinogram of the part of ``image`` that lies in a field ``size`` wide."""
+    padded = np.pad(pad_to(image, size) * circle(size), _BORDER).astype(np.float32)
+    strips = np.ascontiguousarray(sliding_window_view(padded, 4, axis=0))
+    radians = np.radians(angles)
+    sinogram = np.empty((len(angles), size), np.float32)
+    share_range(lambda a, b: _integrate(strips, radians[a:b], center, sinogram[a:b]), len(angles))
+    return sinogram
+
+
+@kernel
+def _integrate(strips: Array, radians: Array, center: float, sinogram: Array) -> None:
+    radius = sinogram.shape[1] // 2
+    origin = radius + _BORDER - 1  # of a patch, whose second sample is the one below the point
+    x0, x1, x2, x3 = load(_ACROSS, 0), load(_ACROSS, 16), load(_ACROSS, 32), load(_ACROSS, 48)
+    y0, y1, y2, y3 = load(_DOWN, 0), load(_DOWN, 16), load(_DOWN, 32), load(_DOWN, 48)
+    unit = 2**32  # fixed point: one addition steps along the ray, and a shift finds the pixel
+    for view in range(len(radians)):
+        cos, sin = math.cos(radians[view]), math.sin(radians[view])
+        step_x, step_y = round(-sin * unit), round(-cos * unit)
+        for column in range(sinogram.shape[1]):
+            t = column - center
+            half = int(math.sqrt((radius + 3) ** 2 - t * t)) if abs(t) < radius + 3 else -1
+            x = round((origin + t * cos + half * sin) * unit)
+            y = round((origin - t * sin + half * cos) * unit)
+            total = splat(0.0)
+            for _ in range(2 * half + 1):
+                u = splat(np.float32(x & (unit - 1)) * np.float32(1 / unit))
+                v = splat(np.float32(y & (unit - 1)) * np.float32(1 / unit))
+                weights = (x0 + u * (x1 + u * (x2 + u * x3))) * (y0 + v * (y1 + v * (y2 + v * y3)))
+                total = total + weights * load(strips, 4 * ((y >> 32) * strips.shape[1] + (x >> 32)))
+                x, y = x + step_x, y + step_y
+            even, odd = pair_sums(total)
+            sinogram[view, column] = even + odd

@@ -1,0 +1,150 @@
+"""The Numba decorator for kernels, and a vector of 16 floats for them to work on.
+
+The vector is LLVM's generic type, which it lowers to whatever the processor has (SSE, AVX,
+NEON). Loads and stores take an offset in floats into a contiguous array, and check no bounds.
+Numba's cache does not notice edits to this file: delete the ``__pycache__`` folders after one.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 16
+_FLOAT, _INT = ir.FloatType(), ir.IntType(32)
+_VECTOR = ir.VectorType(_FLOAT, LANES)
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile on first use and release the GIL. NaN and infinity keep their meaning."""
+    options = {"nogil": True, "fastmath": {"contract", "reassoc"}, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # neither the install nor the user's cache folder can be written
+        return numba.njit(**options)(function)
+
+
+class _VectorType(numba.types.Type):
+    pass
+
+
+_vector = _VectorType("float32x16")
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    floats = builder.bitcast(data, _FLOAT.as_pointer())
+    return builder.bitcast(builder.gep(floats, [args[1]]), _VECTOR.as_pointer())
+
+
+def _shuffle(builder: Any, vector: Any, lanes: Any) -> Any:
+    lanes = list(lanes)
+    mask = ir.Constant(ir.VectorType(_INT, len(lanes)), lanes)
+    return builder.shuffle_vector(vector, vector, mask)
+
+
+@intrinsic
+def load(_: Any, array: Any, offset: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args), align=4)
+
+    return _vector(array, numba.intp), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _address(context, builder, signature, args), align=4)
+
+    return numba.void(array, numba.intp, _vector), emit
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """Hint that this place is needed soon. It is never read, so it may lie outside the array."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        byte = ir.IntType(8).as_pointer()
+        kind = ir.FunctionType(ir.VoidType(), [byte, _INT, _INT, _INT])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        address = builder.bitcast(_address(context, builder, signature, args), byte)
+        builder.call(hint, [address, _INT(0), _INT(3), _INT(1)])
+
+    return numba.void(array, numba.intp), emit
+
+
+@intrinsic
+def splat(_: Any, value: Any) -> Any:
+    """The same number in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = builder.insert_element(ir.Constant(_VECTOR, None), args[0], _INT(0))
+        return _shuffle(builder, first, [0] * LANES)
+
+    return _vector(numba.float32), emit
+
+
+@intrinsic(prefer_literal=True)
+def lane(_: Any, vector: Any, index: Any) -> Any:
+    """One lane, given by a literal index, in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _shuffle(builder, args[0], [index.literal_value] * LANES)
+
+    return _vector(_vector, index), emit
+
+
+@intrinsic(prefer_literal=True)
+def quarter(_: Any, vector: Any, index: Any) -> Any:
+    """Four lanes, from four times a literal index on, repeated."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _shuffle(builder, args[0], [4 * index.literal_value + i % 4 for i in range(LANES)])
+
+    return _vector(_vector, index), emit
+
+
+@intrinsic
+def pair_sums(_: Any, vector: Any) -> Any:
+    """The sums of the even and of the odd lanes: the sum of eight complex numbers."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        total = args[0]
+        for half in (8, 4, 2):
+            low, high = range(half), range(half, 2 * half)
+            total = builder.fadd(_shuffle(builder, total, low), _shuffle(builder, total, high))
+        sums = [builder.extract_element(total, _INT(lane)) for lane in (0, 1)]
+        return context.make_tuple(builder, signature.return_type, sums)
+
+    return numba.types.UniTuple(numba.float32, 2)(_vector), emit
+
+
+def _define(python_operator: Any, instruction: str) -> None:
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return getattr(builder, instruction)(*args, flags=["contract"])
+
+        return _vector(_vector, _vector), emit
+
+    def choose(left, right):  # type: ignore[no-untyped-def]  # Numba compares the signatures
+        if left == right == _vector:
+            return lambda left, right: apply(left, right)
+        return None
+
+    overload(python_operator)(choose)
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
