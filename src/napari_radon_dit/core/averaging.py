@@ -17,10 +17,12 @@ from .directions import WRAP, Directions
 from .simd import LANES, kernel, load, splat, store
 
 _BAND_RATIO = 2**0.25
-_CUTOFF = 1.2  # of the highest harmonic: the middle of the filter's transition
-_HALF_LENGTH = 18.0  # radians times the highest harmonic: a transition of ±0.2
+# The middle of the filter's transition, over the highest harmonic, at ring 0 and at Nyquist.
+# Harmonics past ωR wrap round the grid as noise, and most noise is in the outer rings.
+_CUTOFF = (1.2, 0.88)
+_HALF_LENGTH = 24.0  # radians times the cutoff: a transition of ±15 %
 _KAISER_BETA = 3.6
-_OVERSAMPLING = 4  # directions for each harmonic, at which cubic interpolation loses 0.5 %
+_OVERSAMPLING = 3.4  # directions for each harmonic, at which cubic interpolation loses 1 %
 _SPARSE_VIEWS = 200  # with fewer, only the lowest few rings would gain
 GROUP = 2 * LANES  # floats that the kernel filters at once
 _CONJUGATE = np.tile(np.array([1, -1], np.float32), LANES // 2)
@@ -48,8 +50,8 @@ def averaging_bands(directions: Directions, grid: int) -> list[Band]:
     low, high = 0.0, 2.0
     while low < grid / 2:
         top = math.pi * min(high, grid / 2)  # ωR, with R half the grid
-        harmonic = top + 2 * top ** (1 / 3) + 2
-        if harmonic * _CUTOFF * 1.1 > dense:
+        harmonic = (top + 2 * top ** (1 / 3) + 2) * np.interp(high, (0, grid / 2), _CUTOFF)
+        if harmonic * 1.1 > dense:
             break
         bands.append(_band(directions, low, high, harmonic))
         low, high = high, max(high * _BAND_RATIO, high + 2)
@@ -68,7 +70,7 @@ def _band(measured: Directions, low: float, high: float, harmonic: float) -> Ban
 
     reach = int(_HALF_LENGTH / harmonic / math.radians(step))
     offsets = np.arange(-reach, reach + 1)
-    taps = np.sinc(offsets * math.radians(step) * _CUTOFF * harmonic / math.pi)
+    taps = np.sinc(offsets * math.radians(step) * harmonic / math.pi)
     taps *= i0(_KAISER_BETA * np.sqrt(1 - (offsets / (reach + 1)) ** 2))
     nodes = count + 2 * WRAP
     fine = np.arange((nodes - 1) * keep + 2 * reach + 1)

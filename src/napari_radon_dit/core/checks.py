@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -66,3 +67,8 @@ def as_finite(values: Any, what: str) -> Array:
             "infinite values. Replace them, or turn on the repair of bad pixels in Reconstruct."
         )
     return values
+
+
+def check_number(name: str, value: Any, low: float, high: float) -> None:
+    if not isinstance(value, Real) or not low <= float(value) <= high:
+        raise ValueError(f"{name} must be a number from {low:g} to {high:g}; got {value!r}.")

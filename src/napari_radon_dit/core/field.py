@@ -1,11 +1,14 @@
 """Views that do not cover the sample: half acquisitions, and samples wider than the detector."""
 
 import math
+from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 from scipy import ndimage, sparse
 
 from .checks import Array
+from .directions import Directions
 from .geometry import Geometry
 
 TRUNCATED = (
@@ -15,20 +18,22 @@ TRUNCATED = (
 _EDGE_SHARE = 0.05  # of the peak; an edge below this leaves no visible rim
 
 
-def is_truncated(sinogram: Array, geometry: Geometry) -> bool:
+def is_truncated(samples: Sequence[Array], geometry: Geometry) -> bool:
     """Whether the sample continues past an end of the detector in some of the views."""
-    ordered = sinogram[np.argsort(geometry.degrees % 360, kind="stable")]
-    sectors = np.array_split(ordered, max(min(len(ordered) // 8, 8), 1))
-    peak = float(np.abs([sector.mean(axis=0) for sector in sectors]).max())
-    ends = [(0, 1), (-1, -2)]
+    order = np.argsort(geometry.degrees % 360, kind="stable")
+    sectors = np.array_split(order, max(min(len(order) // 8, 8), 1))
+    some = order[:: max(len(order) // 32, 1)]
+    peak = max(float(np.abs(sample[some].astype(np.float32)).max()) for sample in samples)
+    ends = [[0, 1], [-1, -2]]
     if geometry.half_acquisition:
         ends = [ends[geometry.center < geometry.width / 2]]
-    for sector in sectors:
-        for outer, inner in ends:
-            edge = sector[:, outer].astype(np.float64)
+    for sample, end in product(samples, ends):
+        edges = np.nan_to_num(sample[:, end].astype(np.float64), posinf=0, neginf=0)
+        for sector in sectors:
+            outer, inner = np.abs(edges[sector].mean(axis=0))
             # A sample that just fills the field falls steeply to zero at the edge.
-            beyond = edge.mean() - 3 * max(sector[:, inner].mean() - edge.mean(), 0)
-            noise = np.diff(edge).std() / math.sqrt(2 * len(edge))
+            beyond = outer - 3 * max(inner - outer, 0)
+            noise = np.diff(edges[sector, 0]).std() / math.sqrt(2 * len(sector))
             if beyond > _EDGE_SHARE * peak + 4 * noise:
                 return True
     return False
@@ -44,13 +49,12 @@ def complete_views(sinogram: Array, geometry: Geometry) -> tuple[Array, float]:
     return sinogram, center
 
 
-def opposite_views(sinogram: Array, geometry: Geometry) -> Array:
-    """The views at θ + 180°, interpolated in angle and not yet mirrored."""
-    turn, views = geometry.turn, np.arange(len(sinogram))
-    weights, index = turn.interpolate(geometry.degrees + 180)
-    merge = sparse.csr_array((turn.shares, (turn.of_view, views)))
-    entries = (weights.ravel(), (views.repeat(4), index.ravel() % len(turn)))
-    pick = sparse.csr_array(entries, shape=(len(views), len(turn)))
+def views_at(sinogram: Array, turn: Directions, angles: Array) -> Array:
+    """The views at other ``angles``, interpolated over the full ``turn``."""
+    weights, index = turn.interpolate(angles)
+    merge = sparse.csr_array((turn.shares, (turn.of_view, np.arange(len(sinogram)))))
+    entries = (weights.ravel(), (np.arange(len(angles)).repeat(4), index.ravel() % len(turn)))
+    pick = sparse.csr_array(entries, shape=(len(angles), len(turn)))
     return (pick @ merge).astype(np.float32) @ sinogram
 
 
@@ -64,7 +68,7 @@ def _stitch(sinogram: Array, geometry: Geometry) -> tuple[Array, float]:
     added = math.floor(last - 2 * center)
     blend = max(min(math.floor(2 * center), geometry.width // 8), 1)
     source = 2 * center - np.arange(-added, blend)
-    opposite = _sample_columns(opposite_views(sinogram, geometry), source)
+    opposite = _sample_columns(views_at(sinogram, geometry.turn, geometry.degrees + 180), source)
     own = np.sin(np.pi / 2 * (np.arange(blend, dtype=np.float32) + 0.5) / blend) ** 2
     stitched = np.concatenate([opposite[:, :added], sinogram], axis=1)
     stitched[:, added : added + blend] = own * sinogram[:, :blend] + (1 - own) * opposite[:, added:]

@@ -1,45 +1,60 @@
 """Work over all cores, without oversubscription when calls nest."""
 
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
 from dask.system import CPU_COUNT
 
+from .progress import as_one_step, checkpoint, report
+
 T = TypeVar("T")
 R = TypeVar("R")
 
-_local = threading.local()
+_limit: ContextVar[int] = ContextVar("cores", default=int(CPU_COUNT))
 
 
 def cores() -> int:
     """How many cores the calling thread may use."""
-    return 1 if getattr(_local, "serial", False) else int(CPU_COUNT)
+    return _limit.get()
 
 
 @contextmanager
-def serial() -> Iterator[None]:
-    """Keep this thread's work on one core, because its caller already fills the others."""
-    before, _local.serial = getattr(_local, "serial", False), True
+def limited(count: int = 1) -> Iterator[None]:
+    """Keep this thread's work on ``count`` cores, because others or the memory are taken."""
+    token = _limit.set(min(count, cores()))
     try:
         yield
     finally:
-        _local.serial = before
+        _limit.reset(token)
 
 
-def thread_map(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
-    if min(cores(), len(items)) <= 1:
+def thread_map(work: Callable[[T], R], items: Sequence[T], stage: str = "") -> list[R]:
+    """Map over threads. With a ``stage``, each finished item is reported as progress."""
+    workers = min(cores(), len(items))
+    if len(items) <= 1:
         return [work(item) for item in items]
 
-    def alone(item: T) -> R:
-        with serial():
+    def step(item: T) -> R:
+        checkpoint()
+        with limited(1), as_one_step() if stage else nullcontext():
             return work(item)
 
-    pool = ThreadPoolExecutor(cores())
+    def collect(results: Iterator[R]) -> list[R]:
+        done: list[R] = []
+        for result in results:
+            done.append(result)
+            if stage:
+                report(stage, len(done), len(items))
+        return done
+
+    if workers == 1:
+        return collect(map(step, items))
+    pool, context = ThreadPoolExecutor(workers), copy_context()
     try:
-        return list(pool.map(alone, items))
+        return collect(pool.map(lambda item: context.copy().run(step, item), items))
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -1,0 +1,124 @@
+"""Total-variation refinement: minimise ½‖Ax − b‖²_W + λ·TV(x) by FISTA.
+
+A projects, and W filters each view by a ramp that levels off. AᵀWA is a convolution, so an
+iteration costs two FFTs of twice the width and no projection.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from .checks import Array
+from .fourier_projector import even_length, sum_of_waves
+from .geometry import Geometry, circle
+from .progress import tracked
+from .simd import kernel
+from .threads import cores
+
+ITERATIONS = 80
+_DUAL_STEPS = 4
+_HIGHEST_KNEE = 0.04  # cycles a pixel; lower suits noise better, but converges more slowly
+# Both optima are broad: halving or doubling either costs about half a decibel.
+_FOR_ALIASING, _FOR_NOISE = 0.001, 2.2
+
+
+def tv_weight(image: Array, geometry: Geometry, noise: float) -> float:
+    """λ for a slice like ``image``, in its units: one part for too few views, one for noise."""
+    values = np.abs(image).astype(np.float64)
+    typical = (values**2).sum() / max(values.sum(), 1e-300)  # empty space does not count
+    sparsity = math.radians(geometry.directions.step) * len(image) / 2  # 1 at full sampling
+    back_projected = noise * _knee(geometry, len(image)) / math.sqrt(len(geometry.angles))
+    return math.hypot(_FOR_ALIASING * typical * math.sqrt(sparsity), _FOR_NOISE * back_projected)
+
+
+def refine(
+    image: Array, views: Array, center: float, geometry: Geometry, weight: float, nonnegative: bool
+) -> Array:
+    """Refine ``image`` towards ``views``, whose axis is at column ``center``."""
+    size = len(image)
+    unit = float(np.abs(image).max())  # work near 1, where float32 squares cannot overflow
+    if unit == 0:
+        return image
+    step = max(size // 8, 1)  # coarse, so that one operator serves while the centre is adjusted
+    length = even_length(math.ceil((2 * max(center, views.shape[1] - center) + 8) / step) * step)
+    length = max(length, even_length(1.25 * size))
+    angles_only = Geometry(angles=geometry.angles, width=geometry.width, center=0)
+    transfer, lipschitz = _normal_operator(angles_only, size, length)
+    lines = fft.rfft(views / np.float32(unit), length) * _weights(geometry, size, length)
+    lines *= np.exp(2j * np.pi * fft.rfftfreq(length) * center).astype(np.complex64)
+    target = sum_of_waves(lines, geometry.degrees, length, size)
+
+    support = circle(size).astype(np.float32)
+    floor = np.float32(0 if nonnegative else -np.inf)
+    threshold = np.float32(max(weight / unit / lipschitz, 1e-9))
+    current = ahead = image / np.float32(unit)
+    dual, momentum = np.zeros((2, size + 1, size + 1), np.float32), 1.0
+    for _ in tracked(range(ITERATIONS), "Refining"):
+        descent = ahead - (_convolve(ahead, transfer) - target) * np.float32(1 / lipschitz)
+        previous, current = current, _denoise(descent, support, threshold, floor, dual, _DUAL_STEPS)
+        before, momentum = momentum, (1 + math.sqrt(1 + 4 * momentum**2)) / 2
+        ahead = current + np.float32((before - 1) / momentum) * (current - previous)
+    return current * np.float32(unit)
+
+
+def _knee(geometry: Geometry, size: int) -> float:
+    """Where the ramp levels off: neighbouring views no longer overlap in the spectrum."""
+    return min(1 / (math.radians(geometry.directions.step) * size), _HIGHEST_KNEE)
+
+
+def _weights(geometry: Geometry, size: int, length: int) -> Array:
+    ramp = np.minimum(fft.rfftfreq(length), _knee(geometry, size)) * 2 / length
+    ramp[0], ramp[-1] = 0.25 / length**2, 0
+    return np.outer(geometry.directions.view_weights, ramp).astype(np.float32)
+
+
+@lru_cache(maxsize=2)
+def _normal_operator(geometry: Geometry, size: int, length: int) -> tuple[Array, float]:
+    """The transfer function of AᵀWA, and its largest eigenvalue on the field of view."""
+    grid = even_length(2 * size)
+    spread = sum_of_waves(_weights(geometry, size, length), geometry.degrees, length, grid)
+    transfer = np.ascontiguousarray(fft.rfft2(fft.ifftshift(spread)).real)
+    vector, norm = np.random.default_rng(0).random((size, size), np.float32) - 0.4, 1.0
+    for _ in range(12):
+        vector = _convolve(vector * circle(size) / np.linalg.norm(vector), transfer) * circle(size)
+        norm = float(np.linalg.norm(vector))
+    return transfer, 1.05 * norm
+
+
+def _convolve(image: Array, transfer: Array) -> Array:
+    """Rows that hold only padding are never transformed."""
+    size, grid, workers = len(image), len(transfer), cores()
+    spectrum = fft.fft(fft.rfft(image, grid, workers=workers), grid, axis=0, workers=workers)
+    spectrum *= transfer
+    rows = fft.ifft(spectrum, axis=0, overwrite_x=True, workers=workers)[:size]
+    return fft.irfft(rows, grid, workers=workers)[:, :size]
+
+
+@kernel
+def _denoise(
+    image: Array, support: Array, threshold: float, floor: float, dual: Array, steps: int
+) -> Array:
+    """The proximal step of TV, by projected gradient on its dual, which is kept between calls.
+
+    ``dual`` has a leading row and column of zeros, so that its divergence needs no edge cases.
+    """
+    size = len(image)
+    out = np.zeros((size + 1, size + 1), np.float32)
+    rate = np.float32(0.24) / threshold
+    for step in range(steps + 1):
+        for y in range(size):
+            down, up, across = dual[0, y + 1, 1:], dual[0, y, 1:], dual[1, y + 1]
+            line, source, inside = out[y], image[y], support[y]
+            for x in range(size):
+                divergence = down[x] - up[x] + across[x + 1] - across[x]
+                line[x] = max(source[x] + threshold * divergence, floor) * inside[x]
+        for y in range(size if step < steps else 0):
+            down, across, line, below = dual[0, y + 1, 1:], dual[1, y + 1, 1:], out[y], out[y + 1]
+            for x in range(size):
+                p = down[x] + rate * (below[x] - line[x])
+                q = across[x] + rate * (line[x + 1] - line[x])
+                shrink = np.float32(1) / max(np.sqrt(p * p + q * q), np.float32(1))
+                down[x], across[x] = p * shrink, q * shrink
+    return out[:size, :size].copy()

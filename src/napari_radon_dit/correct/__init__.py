@@ -1,0 +1,1 @@
+"""From raw counts to line integrals, and from a wobbling axis to a straight one."""

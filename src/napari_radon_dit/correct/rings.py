@@ -1,0 +1,107 @@
+"""Stripes in a sinogram, which become rings in the slice."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
+
+from ..core.checks import Array
+from ..core.simd import kernel
+
+_SECTORS = 12
+_SECTOR_VIEWS = 48  # enough to average the noise away
+_PROBE_VIEWS = 32
+
+
+def remove_rings(sinogram: Array, angles: Array, center: float | None) -> Array:
+    """Subtract what stands out from its neighbours in the same column in most of the views.
+
+    A centred cylinder or tube does so too, but on both sides of the axis alike. With a
+    ``center``, such pairs are left alone.
+    """
+    views, width = sinogram.shape
+    if views < _SECTORS or width < 16:
+        return sinogram
+    sectors = np.array_split(np.argsort(angles, kind="stable"), _SECTORS)
+    profiles = np.array([sinogram[s[:: len(s) // _SECTOR_VIEWS + 1]].mean(axis=0) for s in sectors])
+    details = _detail(profiles, 2 * int(np.clip(width // 100, 2, 10)) + 1)
+    stripes = np.median(details, axis=0)
+    # Traces of the sample differ from sector to sector; so does a stripe that is only noise.
+    doubt = np.median(np.abs(details - stripes), axis=0)
+    stripes *= stripes**2 / np.maximum(stripes**2 + 0.5 * doubt**2, np.float32(1e-36))
+    if center is not None:
+        stripes[_symmetric(stripes, center)] = 0
+    return sinogram - stripes
+
+
+def remove_rings_thoroughly(sinogram: Array) -> Array:
+    """Algotom's combination of filters (Vo, Atwood and Drakopoulos, Opt. Express 26, 2018)."""
+    from algotom.prep.removal import remove_all_stripe
+
+    width, span = sinogram.shape[1], float(np.ptp(sinogram))
+    if span == 0 or min(sinogram.shape) < 16:
+        return sinogram
+    small = 2 * int(np.clip(width // 60, 2, 10)) + 1
+    low = sinogram.min()
+    positive = (sinogram - low) / span + 1  # the filters divide by the values
+    cleaned = remove_all_stripe(positive, snr=3.0, la_size=3 * small, sm_size=small)
+    return ((cleaned - 1) * span + low).astype(np.float32)
+
+
+def dead_columns(sinogram: Array) -> Array:
+    """Columns that do not follow their neighbours from view to view, so no offset mends them."""
+    views, width = sinogram.shape
+    if views < _SECTORS or width < 16:
+        return np.zeros(width, bool)
+    probe = np.ascontiguousarray(sinogram[np.linspace(0, views - 1, _PROBE_VIEWS).astype(int)])
+    ordered = np.sort(probe - _running_median(probe, 5), axis=0)
+    spread = ordered[3 * _PROBE_VIEWS // 4] - ordered[_PROBE_VIEWS // 4]
+    far = np.abs(ordered[_PROBE_VIEWS // 2]) + spread
+    noise = ndimage.median_filter(np.abs(np.diff(probe, append=probe[:, -2:-1])).mean(axis=0), 15)
+    floor = 0.01 * np.ptp(np.median(probe[::4], axis=0))
+    return (spread > 3 * noise + floor) & (far > 6 * noise + floor)
+
+
+def _detail(profiles: Array, window: int) -> Array:
+    """What a running median takes out. On a slope it would take nothing, so slopes go first."""
+    trend = ndimage.uniform_filter1d(_running_median(profiles, window), window, mode="nearest")
+    level = profiles - trend
+    return level - _running_median(level, window)
+
+
+def _symmetric(stripes: Array, center: float) -> Array:
+    """Columns near a strong stripe whose mirror image, in another column, is much like it."""
+    width = len(stripes)
+    columns = np.arange(width)
+    usual = np.percentile(np.abs(stripes), 75)
+    partners = np.rint(2 * center - columns).astype(int)[:, None] + np.arange(-1, 2)
+    valid = (partners >= 0) & (partners < width) & (partners != columns[:, None])
+    alike = (stripes[np.clip(partners, 0, width - 1)] * valid) * np.sign(stripes)[:, None]
+    paired = np.minimum(alike.max(axis=1), np.abs(stripes))
+    found = (paired > 5 * usual) & (paired > 0.25 * np.abs(stripes))
+    return sliding_window_view(np.pad(found, 3), 7).any(axis=1)
+
+
+def _running_median(rows: Array, window: int) -> Array:
+    """Beyond the ends the rows go on as their reflection through the end, so slopes survive."""
+    half = window // 2
+    padded = np.pad(rows.astype(np.float32), ((0, 0), (half, half)), "reflect", reflect_type="odd")
+    return _median_network(padded, window)
+
+
+@kernel
+def _median_network(padded: Array, window: int) -> Array:
+    """A partial bubble sort of shifted copies: whole rows at a time, where SciPy goes by value."""
+    width = padded.shape[1] - window + 1
+    out, lines = np.empty((len(padded), width), np.float32), np.empty((window, width), np.float32)
+    for row in range(len(padded)):
+        for shift in range(window):
+            source, line = padded[row, shift:], lines[shift]
+            for x in range(width):
+                line[x] = source[x]
+        for placed in range(window // 2 + 1):
+            for other in range(placed + 1, window):
+                low, high = lines[placed], lines[other]
+                for x in range(width):
+                    low[x], high[x] = min(low[x], high[x]), max(low[x], high[x])
+        out[row] = lines[window // 2]
+    return out

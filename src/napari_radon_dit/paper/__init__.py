@@ -1,0 +1,1 @@
+"""The protocol, baselines and tables of the paper, apart from the product defaults."""

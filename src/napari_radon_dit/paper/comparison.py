@@ -1,0 +1,114 @@
+"""Methods side by side on one image, scored on floats inside the field of view."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from skimage.transform import iradon
+
+from ..core.angles import even_angles
+from ..core.checks import Array, as_finite, check_choice, check_number, check_size
+from ..core.geometry import Geometry, circle
+from ..core.methods import Method, reconstruct_slice
+from ..core.metrics import slice_metrics
+from ..core.noise import gaussian_noise
+from ..core.phantoms import ellipse_sinogram
+from ..core.projector import pad_to, project_slice
+from ..core.quality import FEWEST_VIEWS, held_out_error, residual, ring_correlation
+from ..core.threads import thread_map
+from . import protocol
+
+OURS = {
+    "DIT": Method(),
+    "DIT, denoised": Method(denoise="auto"),
+    "DIT-TV": Method(name="dit-tv"),
+    "FBP": Method(name="fbp"),
+}
+PEERS = {"iradon, cubic": "cubic", "iradon, linear": "linear"}
+BASELINES = ("DIT as published (paper)", "FBP-M (paper's baseline)", "FBP-MS (paper's baseline)")
+METHODS = (*OURS, *PEERS, *BASELINES)
+_BLIND = ("Residual (%)", "Held-out error (%)", "FRC resolution (px)")
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    method: str
+    views: int
+    percent: float
+    image: Array
+    scores: dict[str, float]
+
+
+def as_truth(image: Array) -> Array:
+    size = max(image.shape)
+    check_size(1, size)
+    return pad_to(as_finite(image, "image"), size) * circle(size)
+
+
+def compare(
+    truth: Array,
+    methods: Sequence[str],
+    view_counts: Sequence[int],
+    percents: Sequence[float],
+    *,
+    ellipses: Array | None = None,
+    peak: float | None = None,
+    thorough: bool = True,
+) -> list[Trial]:
+    """Every method sees the same sinograms, which are exact if ``ellipses`` make up the truth.
+
+    ``thorough`` adds the reprojection PSNR, and the scores that need no truth.
+    """
+    size = len(truth)
+    for method in methods:
+        check_choice("method", method, METHODS)
+    for views, percent in product(view_counts, percents):
+        check_number("The number of views", views, 2, 20_000)
+        check_number("The noise percentage", percent, 0, 1000)
+
+    def sinogram(views: int) -> Array:
+        if ellipses is None:
+            return project_slice(truth, even_angles(views), size // 2, size)
+        return ellipse_sinogram(ellipses, size, even_angles(views), size // 2)
+
+    clean = {views: sinogram(views) for views in view_counts}
+
+    def trial(job: tuple[int, float, str]) -> Trial:
+        views, percent, method = job
+        noisy = gaussian_noise(clean[views], percent, np.random.default_rng(0))
+        started = time.perf_counter()
+        image = _reconstruct(method, noisy, truth).astype(np.float32) * circle(size)
+        seconds = time.perf_counter() - started
+        scores = slice_metrics(image, truth, even_angles(views) if thorough else None, peak)
+        if thorough:
+            scores |= dict(zip(_BLIND, _blind_scores(method, noisy), strict=True))
+        return Trial(method, views, percent, image, scores | {"Time (s)": seconds})
+
+    return thread_map(trial, list(product(view_counts, percents, methods)), "Comparing")
+
+
+def _reconstruct(method: str, sinogram: Array, truth: Array) -> Array:
+    geometry = Geometry.of(*sinogram.shape)
+    if method in OURS:
+        return reconstruct_slice(sinogram, geometry, OURS[method].settled([sinogram], geometry))
+    if method in PEERS:
+        return iradon(sinogram.T, geometry.degrees, interpolation=PEERS[method])
+    if method == BASELINES[0]:
+        return protocol.dit(sinogram, "cubic", geometry.degrees)
+    image = protocol.fbp_m(sinogram, geometry.degrees)
+    return image if method == BASELINES[1] else protocol.fbp_ms(image, truth)
+
+
+def _blind_scores(name: str, sinogram: Array) -> tuple[float, float, float]:
+    if name not in OURS or len(sinogram) < FEWEST_VIEWS or not sinogram.any():
+        return math.nan, math.nan, math.nan
+    geometry = Geometry.of(*sinogram.shape)
+    method = OURS[name].settled([sinogram], geometry)
+    return (
+        100 * float(np.linalg.norm(residual(sinogram, geometry, method)) / np.linalg.norm(sinogram)),
+        100 * held_out_error(sinogram, geometry, method),
+        ring_correlation(sinogram, geometry, method).resolution,
+    )

@@ -1,0 +1,46 @@
+"""The paper's two result figures: error maps, and few views."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+
+from ..core.checks import Array
+from ..core.metrics import ERROR_COLORS
+from . import protocol
+from .tables import Run, perform
+
+_METHODS = (("DIT", "cubic"), ("FBP-M", "FBP-M"))
+_ERROR_LIMIT = 40  # grey levels
+
+
+def error_maps(truths: dict[str, Array], path: Path) -> None:
+    preferred = ("disk", "hunters", "lizard", "shepp-logan", "arnolfini")
+    names = sorted(truths, key=lambda name: name not in preferred)[:5]
+    colors = LinearSegmentedColormap.from_list("error", ERROR_COLORS)
+    figure = Figure(figsize=(2.6 * len(names) + 1, 5.6), layout="constrained")
+    grid = figure.subplots(2, len(names), squeeze=False)
+    for name, column in zip(names, grid.T, strict=True):
+        truth = truths[name]
+        sinogram, inside = protocol.project(truth, 800), protocol.radius(len(truth)) < len(truth) / 2
+        for (label, method), axes in zip(_METHODS, column, strict=True):
+            error = (perform(Run(method), truth, sinogram) - truth) * inside
+            shown = axes.imshow(error, cmap=colors, vmin=-_ERROR_LIMIT, vmax=_ERROR_LIMIT)
+            axes.set_title(f"{name}: {label}", parse_math=False)
+            axes.set_axis_off()
+    figure.colorbar(shown, ax=grid, label="result − truth, grey levels (800 views)")
+    figure.savefig(path, dpi=150)
+
+
+def few_views(truths: dict[str, Array], path: Path) -> None:
+    truth = truths.get("lizard", next(iter(truths.values())))
+    sinogram, inside = protocol.project(truth, 800), protocol.radius(len(truth)) < len(truth) / 2
+    figure = Figure(figsize=(10.4, 5.6), layout="constrained")
+    for views, column in zip((16, 40, 80, 200), figure.subplots(2, 4).T, strict=True):
+        for (label, method), axes in zip(_METHODS, column, strict=True):
+            image = np.where(inside, perform(Run(method, views), truth, sinogram), 0)
+            axes.imshow(image, cmap="gray", vmin=0, vmax=255)
+            axes.set_title(f"{label}, {views} views")
+            axes.set_axis_off()
+    figure.savefig(path, dpi=150)

@@ -1,0 +1,148 @@
+"""The steps behind the paper's tables, with those that its text omits (see docs/method.md).
+
+The paper's y points down, so its angles are this package's negated. Images are in grey levels.
+"""
+
+import math
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ..core.checks import Array
+from ..core.dit import dit_spectrum
+from ..core.fbp import back_project
+from ..core.geometry import Geometry
+from ..core.metrics import decibels
+from ..core.projector import CATMULL_ROM, detector_width, pad_to, project_slice
+
+
+def angles(views: int) -> Array:
+    return -np.arange(views) * 180 / views
+
+
+def radius(size: int) -> Array:
+    offsets = np.arange(size) - size // 2
+    return np.hypot(offsets, offsets[:, None])
+
+
+def truth_of(image: Array) -> Array:
+    square = pad_to(np.asarray(image, np.float32), max(image.shape))
+    return square * (radius(len(square)) < len(square) // 2 - 1)
+
+
+def project(image: Array, views: int) -> Array:
+    return project_slice(image, angles(views), len(image) // 2, len(image))
+
+
+def add_noise(sinogram: Array, percent: float, seed: int = 0) -> Array:
+    noise = np.random.default_rng(seed).standard_normal(sinogram.shape, np.float32)
+    return np.maximum(sinogram + noise * np.float32(sinogram.mean() * percent / 100), 0)
+
+
+def denoise(values: Array, percent: float) -> Array:
+    """A short Gaussian, on the sinogram or on the image."""
+    sigma = percent / 2
+    return ndimage.gaussian_filter(values, sigma, radius=min(3, int(3 * sigma)), mode="nearest")
+
+
+def dit(sinogram: Array, interpolation: str = "cubic", degrees: Array | None = None) -> Array:
+    """The DIT as published: two cuts in frequency, then a rescaling to the energy before them."""
+    views, size = sinogram.shape
+    geometry = Geometry.of(views, size, angles(views) if degrees is None else degrees)
+    spectrum = dit_spectrum(sinogram, geometry.directions, size // 2, size, interpolation, False)
+    mass, spectrum[0, 0] = spectrum[0, 0], 0
+    m, n = np.abs(fft.fftfreq(size, 1 / size))[:, None], fft.rfftfreq(size, 1 / size)
+    twice = np.where(n > 0, 2, 1)  # rfft2 stores one of each conjugate pair
+    energy = np.sum(np.abs(spectrum).astype(np.float64) ** 2 * twice)
+    energy += _corner_energy(sinogram, geometry.degrees, interpolation)
+    spectrum *= np.maximum(m, n) < 4 * views / np.pi
+    kept = np.sum(np.abs(spectrum).astype(np.float64) ** 2 * twice)
+    spectrum *= np.float32(math.sqrt(energy / kept) if kept else 1)
+    spectrum[0, 0] = mass
+    return fft.fftshift(fft.irfft2(spectrum, (size, size)))
+
+
+def _corner_energy(sinogram: Array, degrees: Array, interpolation: str) -> float:
+    """The paper's sum also fills the square's corners, with aliases, and its rescaling counts them.
+
+    The core never computes those. Only their energy is needed, so a fine FFT serves.
+    """
+    views, size = sinogram.shape
+    m, n = np.mgrid[1 - size // 2 : size // 2, 0 : size // 2]
+    corner = np.hypot(m, n) >= size / 2
+    ring, theta = np.hypot(m, n)[corner], np.degrees(np.arctan2(-m, n))[corner]
+    fine = 16
+    padded = np.roll(np.pad(sinogram, ((0, 0), (0, (fine - 1) * size))), -(size // 2), axis=1)
+    spectra = fft.rfft(padded)
+    bins = np.rint((size - ring) * fine).astype(np.intp)  # past Nyquist, the conjugate of these
+    position = (theta - degrees[0]) / (degrees[1] - degrees[0])
+    below = np.floor(position + (0.5 if interpolation == "nearest" else 0)).astype(np.intp)
+    fraction = (position - below) * (interpolation != "nearest")
+    basis = CATMULL_ROM if interpolation == "cubic" else np.array([[0, 1, 0, 0], [0, -1, 1, 0]])
+    weights = (fraction[:, None] ** np.arange(len(basis))) @ basis
+    turns, view = np.divmod(below[:, None] + np.arange(-1, 3), views)
+    values = spectra[view, bins[:, None]]
+    values = np.where(turns % 2, values.conj(), values)
+    return 2 * float(np.sum(np.abs((weights * values).sum(axis=1)) ** 2))
+
+
+def fbp_m(sinogram: Array, degrees: Array | None = None) -> Array:
+    """The paper's baseline: unpadded, clipped, and shifted to the sinogram's mean."""
+    image = np.maximum(_unpadded_fbp(sinogram, degrees), 0)
+    return image + (sinogram.sum(axis=1).mean() / image.size - image.mean())
+
+
+def _unpadded_fbp(sinogram: Array, degrees: Array | None) -> Array:
+    views, size = sinogram.shape
+    frequency = fft.rfftfreq(size)
+    filtered = fft.irfft(fft.rfft(sinogram) * 4 * frequency * np.sinc(frequency), size) / views
+    degrees = angles(views) if degrees is None else degrees
+    image = back_project(filtered.astype(np.float32), degrees, size // 2, size, CATMULL_ROM)
+    return image * (radius(size) < size // 2)
+
+
+def fbp_ms(image: Array, truth: Array) -> Array:
+    """An FBP-M ``image``, matched to the truth's mean and standard deviation."""
+    return (image - image.mean()) * (truth.std() / (image.std() or 1)) + truth.mean()
+
+
+def double_rotation(truth: Array) -> Array:
+    return _rotate(_rotate(truth, 45), -45)
+
+
+def _rotate(image: Array, degrees: float) -> Array:
+    """Bicubic, in single precision. On a flat 255 the rounding decides what truncation gives."""
+    size, middle = len(image), len(image) // 2
+    y, x = np.mgrid[:size, :size] - middle
+    cos, sin = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
+    whole, fraction = np.divmod(np.array([y * cos + x * sin, x * cos - y * sin]) + middle, 1)
+    down, across = fraction.astype("f4")[..., None] ** np.arange(4, dtype="f4") @ CATMULL_ROM
+    rows, columns = np.clip(whole.astype(np.intp)[..., None] + np.arange(4), 0, size + 1)
+    rotated, padded = np.zeros_like(image), np.pad(image, 1)
+    for i, j in np.ndindex(4, 4):
+        rotated += padded[rows[..., i], columns[..., j]] * down[..., i] * across[..., j]
+    return np.clip(rotated, 0, 255)
+
+
+def psnr(result: Array, truth: Array, whole_square: bool = False) -> float:
+    error = np.trunc(result) - truth
+    return decibels(255, error if whole_square else error[radius(len(truth)) < len(truth) // 2])
+
+
+def reprojection_psnr(result: Array, clean: Array) -> float:
+    """Rays cross the whole square, so what a method leaves in the corners counts."""
+    size = len(result)
+    wide = detector_width(result.shape, widen=True)
+    views = project_slice(result, angles(len(clean)), size // 2, wide)[:, :size]
+    return decibels(float(clean.max()), views - clean)
+
+
+def ssim(result: Array, truth: Array) -> float:
+    """One window that covers the whole square."""
+    (first, shared), (_, second) = np.cov(result.ravel(), truth.ravel())
+    a, b, c1, c2 = float(result.mean()), float(truth.mean()), 2.55**2, 7.65**2
+    return float((2 * a * b + c1) * (2 * shared + c2) / (a * a + b * b + c1) / (first + second + c2))
+
+
+def sdr(result: Array, truth: Array) -> float:
+    return float(result.std() / truth.std())

@@ -1,0 +1,1 @@
+"""What widgets, command line and Python share: recipes, Dask graphs and export."""

@@ -1,0 +1,1 @@
+"""The napari side: controls and layers, with no arithmetic."""
