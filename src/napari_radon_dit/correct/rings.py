@@ -47,17 +47,20 @@ def remove_rings_thoroughly(sinogram: Array) -> Array:
     return ((cleaned - 1) * span + low).astype(np.float32)
 
 
-def dead_columns(sinogram: Array) -> Array:
+def probe_views(views: int) -> Array:
+    return np.unique(np.linspace(0, views - 1, _PROBE_VIEWS).astype(np.intp))
+
+
+def dead_columns(probe: Array) -> Array:
     """Columns that do not follow their neighbours from view to view, so no offset mends them."""
-    views, width = sinogram.shape
+    views, width = probe.shape
     if views < _SECTORS or width < 16:
         return np.zeros(width, bool)
-    probe = np.ascontiguousarray(sinogram[np.linspace(0, views - 1, _PROBE_VIEWS).astype(int)])
     ordered = np.sort(probe - _running_median(probe, 5), axis=0)
-    spread = ordered[3 * _PROBE_VIEWS // 4] - ordered[_PROBE_VIEWS // 4]
-    far = np.abs(ordered[_PROBE_VIEWS // 2]) + spread
-    noise = ndimage.median_filter(np.abs(np.diff(probe, append=probe[:, -2:-1])).mean(axis=0), 15)
-    floor = 0.01 * np.ptp(np.median(probe[::4], axis=0))
+    spread = ordered[3 * views // 4] - ordered[views // 4]
+    far = np.abs(ordered[views // 2]) + spread
+    noise = _running_median(np.abs(np.diff(probe, append=probe[:, -2:-1])).mean(axis=0)[None], 15)[0]
+    floor = 0.01 * np.ptp(probe.mean(axis=0))
     return (spread > 3 * noise + floor) & (far > 6 * noise + floor)
 
 

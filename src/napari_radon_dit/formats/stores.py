@@ -1,0 +1,165 @@
+"""Arrays in files, which read only what is asked for and hold no file open.
+
+A store has ``shape``, ``dtype`` and indexing by a tuple of slices. Its ``chunks`` is the block that
+must be decoded as a whole. It pickles to a few paths, so that Dask workers open the files themselves.
+"""
+
+import math
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from ..core.checks import Array
+
+Key = tuple[slice, ...]
+_LAZY_CHUNK = 16 * 2**20
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Decoders fail in many ways; the user needs the file's name and what to do."""
+    try:
+        yield
+    except (ScanError, MemoryError):
+        raise
+    except Exception as error:
+        raise ScanError(
+            f"{path} cannot be read: {error or type(error).__name__}. It may be cut off, damaged "
+            "or of another format than its name says; copy or export it again."
+        ) from error
+
+
+class ScanError(ValueError):
+    """A file that is no usable scan."""
+
+
+@dataclass(frozen=True)
+class RawStore:
+    """Uncompressed values in C order, from a byte offset on."""
+
+    path: Path
+    offset: int
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+
+    def __post_init__(self) -> None:
+        needed, size = self.offset + math.prod(self.shape) * self.dtype.itemsize, self.path.stat().st_size
+        if size < needed:
+            raise ScanError(
+                f"{self.path} is cut off, or its header is wrong: data of shape {self.shape} need "
+                f"{needed:,} bytes, and it has {size:,}. Copy the file again."
+            )
+
+    @property
+    def chunks(self) -> tuple[int, ...]:
+        return (1,) * (len(self.shape) - 1) + self.shape[-1:]
+
+    def __getitem__(self, key: Key) -> Array:
+        """Plain reads, because the pages of a memory map would count against the memory budget."""
+        *outer, rows, columns = (range(*k.indices(n)) for k, n in zip(key, self.shape, strict=True))
+        out = np.empty((*map(len, outer), len(rows), self.shape[-1]), self.dtype)
+        lines = np.array(rows.start)
+        for axis, indices in enumerate(outer):
+            lines = np.add.outer(lines, np.array(indices) * math.prod(self.shape[axis + 1 : -1]))
+        planes = out.reshape(lines.size, len(rows) * self.shape[-1]).view(np.uint8)
+        with reading(self.path), self.path.open("rb", buffering=0) as file:
+            for line, plane in zip(lines.ravel().tolist(), planes, strict=True):
+                read_into(file, self.offset + line * self.shape[-1] * self.dtype.itemsize, plane)
+        return out[..., columns.start : columns.stop]
+
+
+def read_into(file: Any, offset: int, target: Array) -> None:
+    file.seek(offset)
+    done = 0
+    while done < len(target):
+        if not (count := file.readinto(target[done:])):
+            raise OSError("it ends too early")
+        done += count
+
+
+@dataclass(frozen=True, eq=False)
+class Picked:
+    """Some of a store's entries along its first axis, in any order."""
+
+    store: Any
+    index: Array
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (len(self.index), *self.store.shape[1:])
+
+    @property
+    def dtype(self) -> Any:
+        return self.store.dtype
+
+    @property
+    def chunks(self) -> tuple[int, ...]:
+        return chunk_shape(self.store)
+
+    def __getitem__(self, key: Key) -> Array:
+        wanted = self.index[key[0]]
+        runs = np.split(wanted, np.flatnonzero(np.diff(wanted) != 1) + 1)
+        parts = [read(self.store, (slice(int(r[0]), int(r[-1]) + 1), *key[1:])) for r in runs]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def chunk_shape(store: Any) -> tuple[int, ...]:
+    if isinstance(store, da.Array):
+        return tuple(store.chunksize)
+    chunks = getattr(store, "chunks", None)
+    return tuple(chunks) if chunks and isinstance(chunks[0], int) else (1,) * len(store.shape)
+
+
+def read(store: Any, key: Key) -> Array:
+    part = store[key]
+    # The caller already runs on every core, and may itself be a Dask task.
+    return part.compute(scheduler="synchronous") if isinstance(part, da.Array) else np.asarray(part)
+
+
+def as_lazy(store: Any) -> da.Array:
+    """A Dask array whose chunks are single frames, or bands of them where that is as cheap."""
+    if isinstance(store, da.Array):
+        return store
+    chunks = list(chunk_shape(store))
+    chunks[-1] = store.shape[-1]
+    band = _LAZY_CHUNK // (store.dtype.itemsize * math.prod(chunks[:-2]) * chunks[-1])
+    chunks[-2] *= max(band // chunks[-2], 1)
+    dtype = np.dtype(store.dtype).newbyteorder("=")
+    grid = da.core.normalize_chunks(tuple(chunks), store.shape)
+
+    def block(block_info: Any = None) -> Array:
+        key = tuple(slice(*span) for span in block_info[None]["array-location"])
+        return read(store, key).astype(dtype, copy=False)
+
+    # napari caches chunks by name, so a file that was opened again must get a new one.
+    meta = np.empty((0,) * len(grid), dtype)
+    return da.map_blocks(block, chunks=grid, meta=meta, dtype=dtype, name=f"scan-{uuid.uuid4().hex}")
+
+
+@dataclass(frozen=True)
+class Swapped:
+    """A store with its axes in another order, as ``numpy.transpose`` takes it."""
+
+    store: Any
+    axes: tuple[int, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.store.shape[axis] for axis in self.axes)
+
+    @property
+    def dtype(self) -> Any:
+        return self.store.dtype
+
+    @property
+    def chunks(self) -> tuple[int, ...]:
+        return tuple(chunk_shape(self.store)[axis] for axis in self.axes)
+
+    def __getitem__(self, key: Key) -> Array:
+        return read(self.store, tuple(key[i] for i in np.argsort(self.axes))).transpose(self.axes)

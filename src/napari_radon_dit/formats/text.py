@@ -1,0 +1,61 @@
+"""The one place that decodes the text files that come with scans."""
+
+import codecs
+import re
+import unicodedata
+from pathlib import Path
+
+from .stores import ScanError
+
+MAX_TEXT_BYTES = 32 * 2**20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_PLAIN = str.maketrans({"−": "-", "–": "-", "\ufeff": None, "\u200b": None, "\x1a": None})
+_MICROMETRES = {"m": 1e6, "cm": 1e4, "mm": 1e3, "um": 1.0, "nm": 1e-3, "a": 1e-4, "pm": 1e-6}
+_SPELLINGS = {"micron": "um", "micro": "um", "centi": "cm", "milli": "mm", "nano": "nm", "met": "m"}
+
+
+def read_text(path: Path) -> str:
+    """Only digits and English keys matter here, so a legacy code page need not be identified."""
+    if not path.is_file():
+        raise ScanError(f"{path} is not a file. Check its name.")
+    if (size := path.stat().st_size) > MAX_TEXT_BYTES:
+        raise ScanError(
+            f"A text file beside a scan may have {MAX_TEXT_BYTES // 2**20} MB; {path} has "
+            f"{size / 2**20:.0f} MB. Check that it is the right file."
+        )
+    data = path.read_bytes()
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and data.count(0) > len(data) / 4:
+        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+    if "\0" in text.rstrip("\0"):
+        raise ScanError(f"{path} is not a text file. Save it as plain text or CSV.")
+    return re.sub(r"\r\n?", "\n", text.rstrip("\0").replace("\ufeff", ""))
+
+
+def read_plain(path: Path) -> str:
+    """The text with typographic minus signs, spaces and digits made ordinary."""
+    return unicodedata.normalize("NFKC", read_text(path).replace("º", "°")).translate(_PLAIN)
+
+
+def to_number(value: object) -> float | None:
+    """The finite number that a header or log value starts with, if any."""
+    found = re.match(r"\s*[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", str(value).strip("\"' "))
+    number = float(found[0].replace(",", ".")) if found else None
+    return number if number is not None and abs(number) < 1e300 else None
+
+
+def to_micrometres(value: object, unit: str) -> float | None:
+    unit = unicodedata.normalize("NFKC", unit).lower().strip()
+    unit = unit.replace("\\u00b5", "u").replace("μ", "u").replace("å", "a").replace("angstrom", "a")
+    unit = next((short for word, short in _SPELLINGS.items() if unit.startswith(word)), unit)
+    number = to_number(value)
+    return number * _MICROMETRES[unit] if number and number > 0 and unit in _MICROMETRES else None

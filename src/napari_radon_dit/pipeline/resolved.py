@@ -1,0 +1,57 @@
+"""A scan and a recipe with nothing left to guess: all that a worker needs to make slices."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.checks import Array
+from ..core.geometry import Geometry
+from ..core.methods import Method, reconstruct_slice
+from ..correct.rings import remove_rings, remove_rings_thoroughly
+from .recipe import Recipe
+from .sinograms import Sinograms
+
+_MICROMETRES = {"um": 1.0, "mm": 1e3, "cm": 1e4}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Pipeline:
+    recipe: Recipe
+    sinograms: Sinograms
+    geometry: Geometry
+    method: Method
+    notes: tuple[str, ...] = ()  # what was assumed
+    doubts: tuple[str, ...] = ()  # what the user should check
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return self.sinograms.crop.shape[0], self.geometry.size, self.geometry.size
+
+    @property
+    def voxel(self) -> tuple[float, float, float] | None:
+        """Micrometres."""
+        size, crop = self.recipe.pixel_size, self.sinograms.crop
+        return (size * crop.row_bin, size * crop.column_bin, size * crop.column_bin) if size else None
+
+    @property
+    def unit(self) -> str:
+        return f"1/{self.recipe.per_length or 'pixel'}"
+
+    def without_rings(self, sinogram: Array) -> Array:
+        if self.recipe.rings == "off":
+            return sinogram
+        sinogram = remove_rings(sinogram, self.geometry.degrees, self.geometry.center)
+        return remove_rings_thoroughly(sinogram) if self.recipe.rings == "thorough" else sinogram
+
+    def slice_of(self, sinogram: Array) -> Array:
+        image = reconstruct_slice(self.without_rings(sinogram), self.geometry, self.method)
+        if self.recipe.per_length and self.voxel:
+            image *= np.float32(_MICROMETRES[self.recipe.per_length] / self.voxel[2])
+        return image
+
+    def slices(self, wanted: range, at_once: int) -> Iterator[tuple[Array, int]]:
+        """Each slice with its number of repaired values, reading ``at_once`` at a time."""
+        for start in range(0, len(wanted), at_once):
+            for sinogram, repairs in self.sinograms.read(wanted[start : start + at_once]):
+                yield self.slice_of(sinogram), repairs
