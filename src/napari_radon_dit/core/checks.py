@@ -72,3 +72,18 @@ def as_finite(values: Any, what: str) -> Array:
 def check_number(name: str, value: Any, low: float, high: float) -> None:
     if not isinstance(value, Real) or not low <= float(value) <= high:
         raise ValueError(f"{name} must be a number from {low:g} to {high:g}; got {value!r}.")
+
+
+def describe_error(error: BaseException) -> str:
+    """One plain message, for people who will not read a traceback."""
+    if isinstance(error, MemoryError):
+        return (
+            "There is not enough memory. Crop or bin the scan, or export it with a smaller budget."
+        )
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename or 'A file'}: {error.strerror}. Check the name, the drive and your rights."
+    if isinstance(error, ValueError):
+        return str(error)
+    return (
+        f"{type(error).__name__}: {error}. This is a fault in napari-radon-dit; please report it."
+    )

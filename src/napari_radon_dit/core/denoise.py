@@ -47,7 +47,9 @@ def _noise_between_views(sinogram: Array, angles: Array) -> float:
     if rings < 4:
         return math.inf
     # Unit weights that cancel any polynomial in the angle, however uneven the steps.
-    powers = ((radians - radians.mean(axis=1, keepdims=True)) / spans)[..., None] ** np.arange(_ORDER)
+    powers = ((radians - radians.mean(axis=1, keepdims=True)) / spans)[..., None] ** np.arange(
+        _ORDER
+    )
     weights = np.linalg.svd(powers)[0][..., -1]
     taper = np.hanning(width)
     residuals = np.einsum("wv,wvc->wc", weights, sinogram[windows]) * taper

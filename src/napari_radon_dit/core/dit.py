@@ -125,7 +125,13 @@ def _multiply(values: Array, factors: Array, out: Array) -> None:
 
 @kernel
 def _add_views(
-    block: Array, phase: Array, nodes: Array, shares: Array, flipped: Array, opens: Array, out: Array
+    block: Array,
+    phase: Array,
+    nodes: Array,
+    shares: Array,
+    flipped: Array,
+    opens: Array,
+    out: Array,
 ) -> None:
     """Shift each view's spectrum to the fractional centre and average it into its node."""
     half = block.shape[1]

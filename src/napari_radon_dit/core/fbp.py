@@ -84,7 +84,13 @@ def back_project(views: Array, angles: Array, center: float, size: int, basis: A
 
 @kernel
 def _smear(
-    views: Array, chosen: Array, along: Array, across: Array, axis: float, basis: Array, image: Array
+    views: Array,
+    chosen: Array,
+    along: Array,
+    across: Array,
+    axis: float,
+    basis: Array,
+    image: Array,
 ) -> None:
     """Add view v at column ``axis + x·along[v] + y·across[v]`` to each pixel [y, x]."""
     size, middle = len(image), len(image) // 2
@@ -104,7 +110,9 @@ def _smear(
             chord = int(math.sqrt(middle**2 - (row - middle) ** 2))
             for slot in range(_VIEWS):
                 shift = math.floor((row - middle) * slopes[slot] * _PHASES + 0.5)
-                starts[slot] = (slot * _PHASES + shift % _PHASES) * length + shift // _PHASES + reach
+                starts[slot] = (
+                    (slot * _PHASES + shift % _PHASES) * length + shift // _PHASES + reach
+                )
             a, b, c, d = starts[0], starts[1], starts[2], starts[3]
             at = row * image.shape[1] + middle
             for x in range(-chord, min(chord + 1, size - middle), LANES):

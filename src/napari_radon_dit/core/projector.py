@@ -69,7 +69,9 @@ def _integrate(strips: Array, radians: Array, center: float, sinogram: Array) ->
                 u = splat(np.float32(x & (unit - 1)) * np.float32(1 / unit))
                 v = splat(np.float32(y & (unit - 1)) * np.float32(1 / unit))
                 weights = (x0 + u * (x1 + u * (x2 + u * x3))) * (y0 + v * (y1 + v * (y2 + v * y3)))
-                total = total + weights * load(strips, 4 * ((y >> 32) * strips.shape[1] + (x >> 32)))
+                total = total + weights * load(
+                    strips, 4 * ((y >> 32) * strips.shape[1] + (x >> 32))
+                )
                 x, y = x + step_x, y + step_y
             even, odd = pair_sums(total)
             sinogram[view, column] = even + odd

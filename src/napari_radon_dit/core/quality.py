@@ -48,7 +48,9 @@ def ring_correlation(sinogram: Array, geometry: Geometry, method: Method) -> Rin
 
     Denoising and TV would give both halves the same bias, which reads as resolution.
     """
-    plain = Method(name="fbp" if method.name == "fbp" else "dit", interpolation=method.interpolation)
+    plain = Method(
+        name="fbp" if method.name == "fbp" else "dit", interpolation=method.interpolation
+    )
     size, odd = geometry.size, _rank(geometry) % 2 == 1
     offsets = np.arange(size) - size // 2
     # The hard rim is common to both halves, and would correlate at every frequency.

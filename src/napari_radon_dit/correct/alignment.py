@@ -16,6 +16,7 @@ from .resample import straight_center, straighten
 _MOST_VIEWS = 160  # solved together; longer scans go in interleaved groups
 _HARMONICS = (5, 5, 8, 8, 14, 14, 24, 24, 40, 40, 60, 60)  # ωR in each round, coarse to fine
 _BAD_FIT = 3.0  # times the usual difference
+_DAMPING = 1e-3
 _NEGLIGIBLE = 0.1  # pixels RMS
 
 
@@ -37,7 +38,9 @@ class Alignment:
 def find_lean(stack: Array, angles: Array, start: Alignment, fit_center: bool) -> Alignment:
     """The lean and the centre together, from (row, view, column) frames."""
     some = _groups(angles)[0]
-    found = _refine(stack[:, some], angles[some], replace(start, shifts=start.shifts[some]), "axis", True)
+    found = _refine(
+        stack[:, some], angles[some], replace(start, shifts=start.shifts[some]), "axis", True
+    )
     return Alignment(found.center if fit_center else start.center, found.lean, start.shifts)
 
 
@@ -55,9 +58,13 @@ def find_shifts(
     center = None if fit_center else start.center
     shaken = _least_movement(replace(current, shifts=shifts), angles, width, center)
     steady, some = replace(shaken, shifts=np.zeros_like(shifts)), groups[0]
-    steady = _refine(stack[:, some], angles[some], replace(steady, shifts=steady.shifts[some]), "axis", fit_lean)
-    steady = Alignment(steady.center if fit_center else start.center, steady.lean, np.zeros_like(shifts))
-    field = _field(_straightened(stack, shaken), shaken)
+    steady = _refine(
+        stack[:, some], angles[some], replace(steady, shifts=steady.shifts[some]), "axis", fit_lean
+    )
+    steady = Alignment(
+        steady.center if fit_center else start.center, steady.lean, np.zeros_like(shifts)
+    )
+    field = _field(_straightened(stack, shaken), angles, shaken)
     costs = [_differences(stack, angles, option, field) for option in (shaken, steady)]
     moved = math.sqrt(np.mean(shaken.shifts**2))
     keep = moved > _NEGLIGIBLE and np.median(costs[0]) < 0.85 * np.median(costs[1])
@@ -85,7 +92,7 @@ def _coarse(stack: Array, angles: Array, lean: float) -> Alignment:
     middle = (stack.shape[2] - 1) / 2
     found = Alignment(middle, lean, neighbour_shifts(stack, angles))
     frames = _straightened(stack, found)
-    field = _field(frames, found)
+    field = _field(frames, angles, found)
     if field.contained:
         across = mass_centres(frames[field.rows]) - middle
         across = np.where(np.isnan(across), np.nanmedian(np.append(across, 0)), across)
@@ -93,21 +100,27 @@ def _coarse(stack: Array, angles: Array, lean: float) -> Alignment:
     return found
 
 
-def _field(frames: Array, alignment: Alignment) -> Field:
+def _field(frames: Array, angles: Array, alignment: Alignment) -> Field:
     height, _, width = frames.shape
     axis = straight_center(alignment.center, width, alignment.lean)
     covered, contained = outline(frames)
+    slab = not contained and np.ptp(angles) < 165
     if contained:
         radius = 1.1 * np.abs(np.flatnonzero(covered) - axis).max() + 2
         half_width = min(1.3 * radius, max(axis, width - 1 - axis))
     else:
         half_width = max(min(axis, width - 1 - axis) - np.abs(alignment.shifts[:, 1]).max(), 4)
-        radius = 1.5 * max(axis, width - 1 - axis)
+        radius = 1.2 * half_width if slab else 1.5 * max(axis, width - 1 - axis)
     # Rows that some view takes from beyond the detector are not to be trusted.
     slant = abs(math.sin(math.radians(alignment.lean))) * min(radius, half_width) + 2
-    top, bottom = slant - alignment.shifts[:, 0].min(), height - 1 - slant - alignment.shifts[:, 0].max()
-    rows = (np.arange(height) >= min(top, height // 3)) & (np.arange(height) <= max(bottom, 2 * height // 3))
-    return Field(axis, half_width, radius, contained, rows)
+    top, bottom = (
+        slant - alignment.shifts[:, 0].min(),
+        height - 1 - slant - alignment.shifts[:, 0].max(),
+    )
+    rows = (np.arange(height) >= min(top, height // 3)) & (
+        np.arange(height) <= max(bottom, 2 * height // 3)
+    )
+    return Field(axis, half_width, radius, contained, slab, rows)
 
 
 def _highest(angles: Array, field: Field, harmonic: float) -> float:
@@ -121,7 +134,7 @@ def _refine(stack: Array, angles: Array, found: Alignment, moves: str, fit_lean:
     doubt = np.ones(len(angles))
     for harmonic in tracked(_HARMONICS, "Aligning"):
         frames = _straightened(stack, found)
-        field = _field(frames, found)
+        field = _field(frames, angles, found)
         model = mismatch(frames, angles, field, _highest(angles, field, harmonic), doubt)
         steps, turn = _solve(model, moves, fit_lean, field)
         lean = float(np.clip(found.lean + math.degrees(turn), -45, 45))
@@ -143,13 +156,11 @@ def _solve(model: Mismatch, moves: str, fit_lean: bool, field: Field) -> tuple[A
     hessian = basis.T @ model.hessian @ basis
     # What the data leave open, such as the place of the whole sample, stays where it is.
     damping = _DAMPING * np.trace(model.hessian[: 2 * views, : 2 * views]) / views + 1e-30
-    step = -np.linalg.solve(hessian + damping * np.eye(len(hessian)), basis.T @ model.gradient)
+    holds = np.append(np.full(len(hessian) - 1, 1.0 if moves == "views" else 0.01), 0.01)
+    step = -np.linalg.solve(hessian + damping * np.diag(holds), basis.T @ model.gradient)
     step *= min(field.half_width / 6 / max(np.abs(step).max(), 1e-30), 1)
     moved = (basis @ step).reshape(3, views)
     return moved[:2].T, float(moved[2, 0])
-
-
-_DAMPING = 1e-3
 
 
 def _least_movement(found: Alignment, angles: Array, width: int, center: float | None) -> Alignment:
@@ -163,7 +174,9 @@ def _least_movement(found: Alignment, angles: Array, width: int, center: float |
         error = (across - design @ inverse @ across).std() * np.linalg.norm(inverse[0])
         axis = float(inverse[0] @ across)
         # Over a limited range the fit is loose; the axis is then likelier in the middle.
-        axis = width // 2 if abs(axis - width // 2) < 3 * error else float(np.clip(axis, 0, width - 1))
+        axis = (
+            width // 2 if abs(axis - width // 2) < 3 * error else float(np.clip(axis, 0, width - 1))
+        )
         center = (width - 1) / 2 + (axis - (width - 1) / 2) / math.cos(math.radians(found.lean))
     across = across - straight_center(center, width, found.lean)
     across -= circling @ np.linalg.lstsq(circling, across)[0]

@@ -39,16 +39,18 @@ def find_air(samples: Array, rows: Sequence[int], has_flats: bool) -> list[Patch
         for side in (profile, profile[:, ::-1]):
             edge = side[:, :narrowest].mean(axis=1, keepdims=True)
             noise = np.diff(side[:, : 3 * narrowest : 3], axis=1).std() if width > 8 else 0
-            level = np.abs(side - edge).max(axis=0) <= _LEVEL * (high - low) + min(2 * noise, _LEVEL * (high - low))
+            level = np.abs(side - edge).max(axis=0) <= _LEVEL * (high - low) + min(
+                2 * noise, _LEVEL * (high - low)
+            )
             length = int(np.argmin(np.append(level[: width // 3], False)))
-            clear = edge.mean() - np.percentile(profile, 3) < 0.15 * (high - low)
+            clear = edge.mean() - np.percentile(profile, 3) < 0.08 * (high - low)
             if length >= narrowest and clear:
                 length = max(length * 2 // 3, 2)  # the sample fades in before it shows
                 span = (0, length) if side is profile else (width - length, width)
                 found.append((float(edge.mean()), (row, *span)))
     # A holder can fill a row from edge to edge, and is level too.
     clearest = min((level for level, _ in found), default=0)
-    tolerance = (0.05 if has_flats else 0.25) * (high - low)
+    tolerance = (0.05 if has_flats else 0.1) * (high - low)
     return [patch for level, patch in found if level <= clearest + tolerance]
 
 
@@ -61,7 +63,11 @@ def measure_background(
     with_air = sorted({row for row, _, _ in patches})
     sides = []
     for is_left in (True, False):
-        own = [(p[0], (p[1] + p[2] - 1) / 2, m) for p, m in zip(patches, means, strict=True) if (p[1] + p[2] < width) == is_left]
+        own = [
+            (p[0], (p[1] + p[2] - 1) / 2, m)
+            for p, m in zip(patches, means, strict=True)
+            if (p[1] + p[2] < width) == is_left
+        ]
         if own:
             at, columns, values = np.array(sorted(own)).T
             sides.append([np.interp(with_air, at, v) for v in (columns, values)])

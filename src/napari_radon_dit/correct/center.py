@@ -40,14 +40,14 @@ def estimate_center(samples: Array, angles: Array) -> CenterEstimate:
         chosen = angles[paired][np.linspace(0, paired.sum() - 1, _MOST_PAIRS).astype(int)]
         chosen = np.unique(chosen)
         sides = [np.concatenate([views_at(s, turn, chosen + t) for s in samples]) for t in (0, 180)]
-        return _judged(match_mirrored(*sides))
+        return _judged(match_mirrored(*sides), width)
     seam = turn.gaps.max() - 180
     by_mass = _by_mass(samples, angles)
     if turn.wedges.sum() > 1 or seam > 4 * _WIDEST_SEAM:
         return by_mass
     if max(seam, turn.step) > _WIDEST_SEAM / 2 and not by_mass.doubt:
         return by_mass
-    by_seam = _judged(match_ends(samples, geometry))
+    by_seam = _judged(match_ends(samples, geometry), width)
     if max(seam, turn.step) > _WIDEST_SEAM:
         return _unsure(by_seam.center, "the first and last views are too far from opposite")
     return by_mass if by_seam.doubt and not by_mass.doubt else by_seam
@@ -86,9 +86,10 @@ def _has_opposite(geometry: Geometry) -> Array:
     return ~open_gap[before] | (opposite - turn.angles[before] < 1e-6)
 
 
-def _judged(match: Match) -> CenterEstimate:
+def _judged(match: Match, width: int) -> CenterEstimate:
     if match.correlation < 0.6:
-        return _unsure(match.center, "opposite views hardly match")
+        center = match.center if abs(match.center - width / 2) < width / 4 else float(width // 2)
+        return _unsure(center, "opposite views hardly match")
     if 1 - match.rival < 1.5 * (1 - match.correlation):
         return _unsure(match.center, "opposite views match as well about another column")
     return CenterEstimate(round(match.center, 3))

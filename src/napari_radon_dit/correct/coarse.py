@@ -16,7 +16,9 @@ def neighbour_shifts(stack: Array, angles: Array) -> Array:
     def spectrum(view: int) -> Array:
         frame = stack[:, view]
         broad = ndimage.gaussian_filter(frame, max(height, width) / 24, mode="nearest")
-        return fft.rfft2((ndimage.gaussian_filter(frame, 1.5, mode="nearest") - broad) * taper, shape)
+        return fft.rfft2(
+            (ndimage.gaussian_filter(frame, 1.5, mode="nearest") - broad) * taper, shape
+        )
 
     order, shifts = np.argsort(angles, kind="stable"), np.zeros((views, 2))
     previous, previous_shift = spectrum(order[0]), np.zeros(2)
@@ -37,8 +39,12 @@ def _peak(correlation: Array) -> Array:
     """The place of the maximum, by a parabola through its neighbours along each axis."""
     top = np.array(np.unravel_index(np.argmax(correlation), correlation.shape))
     place = np.zeros(2)
-    for axis, (length, step) in enumerate(zip(correlation.shape, np.eye(2, dtype=int), strict=True)):
-        before, at, after = (correlation[tuple((top + i * step) % correlation.shape)] for i in (-1, 0, 1))
+    for axis, (length, step) in enumerate(
+        zip(correlation.shape, np.eye(2, dtype=int), strict=True)
+    ):
+        before, at, after = (
+            correlation[tuple((top + i * step) % correlation.shape)] for i in (-1, 0, 1)
+        )
         bend = 2 * at - before - after
         place[axis] = (top[axis] + length // 2) % length - length // 2
         place[axis] += (after - before) / (2 * bend) if bend > 0 else 0

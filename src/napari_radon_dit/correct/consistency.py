@@ -27,6 +27,7 @@ class Field:
     half_width: float
     radius: float  # of the sample
     contained: bool
+    slab: bool  # wider than the detector, and seen over a limited range
     rows: Array  # a mask
 
 
@@ -46,13 +47,14 @@ def mismatch(stack: Array, angles: Array, field: Field, highest: float, doubt: A
     """
     count = min(int(highest * field.half_width / 2.5) + 2, _MOST_FREQUENCIES)
     frequencies = np.linspace(0, highest, count)
-    values, *slopes = _spectra(stack, field, frequencies)
+    values, *slopes = _spectra(stack, angles, field, frequencies)
     views, radians = len(angles), np.radians(angles)
     half_apart = (radians[:, None] - radians) / 2
     hessian, gradient = np.zeros((3, views, 3, views)), np.zeros((3, views))
     by_view, weight = np.zeros(views), np.zeros(views)
-    # Real samples are not quite linear, and a window widens the band.
-    trust, widening = (1e4, 0.0) if field.contained else (1e3, 2 / field.half_width)
+    trust = 1e4 if field.contained else 1e3  # signal over noise; no real sample is quite linear
+    # A window that the sample passes through widens the band.
+    widening = 0.0 if field.contained or field.slab else 2 / field.half_width
     for index, frequency in enumerate(frequencies):
         reach = 2 * (frequency + widening) * field.radius
         same, opposite = _jinc(reach * np.sin(half_apart)), _jinc(reach * np.cos(half_apart))
@@ -69,25 +71,37 @@ def mismatch(stack: Array, angles: Array, field: Field, highest: float, doubt: A
     return Mismatch(hessian.reshape(3 * views, -1), gradient.ravel(), by_view * doubt / weight)
 
 
-def _spectra(stack: Array, field: Field, frequencies: Array) -> list[Array]:
+def _spectra(stack: Array, angles: Array, field: Field, frequencies: Array) -> list[Array]:
     """The views and their three derivatives, each as (frequency, row, view), about the axis."""
     height, _, width = stack.shape
     offsets = np.arange(width) - field.axis
     shape = windows.tukey(201, 0.1 if field.contained else 0.6)
-    window = np.interp(offsets / field.half_width, np.linspace(-1, 1, 201), shape)
-    waves = window[:, None] * np.exp(-1j * offsets[:, None] * frequencies)
-    blur = max(0.7 / frequencies[-1], 0.8)
+    narrowing = np.ones(len(angles))
+    if field.slab:  # keep to the same part of it as it tilts
+        narrowing = np.maximum(np.cos(np.radians(angles - tilt_origin(angles))), 0.25)
+    place = offsets / (field.half_width * narrowing[:, None])
+    window = np.interp(place, np.linspace(-1, 1, 201), shape).astype(np.float32)
+    waves = np.exp(-1j * offsets[:, None] * frequencies).astype(np.complex64)
+    blur = max(0.7 / frequencies[-1], 1.0)
     rows = np.flatnonzero(field.rows)
     rows = rows[:: max(len(rows) // _MOST_ROWS, int(blur), 1)]
     identity = np.eye(height, dtype=np.float32)
     level, rise = (
-        np.tensordot(ndimage.gaussian_filter1d(identity, blur, 0, order, mode="nearest")[rows], stack, 1)
+        np.tensordot(
+            ndimage.gaussian_filter1d(identity, blur, 0, order, mode="nearest")[rows], stack, 1
+        )
         for order in (0, 1)
     )
     slope = ndimage.correlate1d(level, np.array([1, -8, 0, 8, -1]) / 12, mode="nearest")
     down = (rows - (height - 1) / 2).astype(np.float32)[:, None, None]
     turn = down * slope - (np.arange(width, dtype=np.float32) - (width - 1) / 2) * rise
-    return [np.moveaxis(f @ waves.real + 1j * (f @ waves.imag), 2, 0) for f in (level, rise, slope, turn)]
+    spectra = ((f * window) @ waves.view(np.float32) for f in (level, rise, slope, turn))
+    return [np.moveaxis(s.view(np.complex64), 2, 0).astype(complex) for s in spectra]
+
+
+def tilt_origin(angles: Array) -> float:
+    """The angle at which a slab is seen face on."""
+    return 0.0 if angles.min() < 0 < angles.max() else float(angles.min() + angles.max()) / 2
 
 
 def _jinc(x: Array) -> Array:

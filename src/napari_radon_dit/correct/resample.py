@@ -10,9 +10,7 @@ from ..core.simd import kernel
 _HALO = 2  # rows that the cubic kernel reaches
 
 
-def source_rows(
-    rows: range, shape: tuple[int, int], lean: float, shifts: Array
-) -> range:
+def source_rows(rows: range, shape: tuple[int, int], lean: float, shifts: Array) -> range:
     """The detector rows that straightened ``rows`` are drawn from."""
     middle, cos = (shape[0] - 1) / 2, math.cos(math.radians(lean))
     reach = abs(math.sin(math.radians(lean))) * shape[1] / 2 + _HALO

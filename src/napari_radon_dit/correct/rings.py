@@ -12,7 +12,7 @@ _SECTOR_VIEWS = 48  # enough to average the noise away
 _PROBE_VIEWS = 32
 
 
-def remove_rings(sinogram: Array, angles: Array, center: float | None) -> Array:
+def remove_rings(sinogram: Array, angles: Array, center: float | None, breadth: int = 1) -> Array:
     """Subtract what stands out from its neighbours in the same column in most of the views.
 
     A centred cylinder or tube does so too, but on both sides of the axis alike. With a
@@ -23,7 +23,7 @@ def remove_rings(sinogram: Array, angles: Array, center: float | None) -> Array:
         return sinogram
     sectors = np.array_split(np.argsort(angles, kind="stable"), _SECTORS)
     profiles = np.array([sinogram[s[:: len(s) // _SECTOR_VIEWS + 1]].mean(axis=0) for s in sectors])
-    details = _detail(profiles, 2 * int(np.clip(width // 100, 2, 10)) + 1)
+    details = _detail(profiles, min(breadth * _window(width), width // 3) | 1)
     stripes = np.median(details, axis=0)
     # Traces of the sample differ from sector to sector; so does a stripe that is only noise.
     doubt = np.median(np.abs(details - stripes), axis=0)
@@ -33,18 +33,27 @@ def remove_rings(sinogram: Array, angles: Array, center: float | None) -> Array:
     return sinogram - stripes
 
 
-def remove_rings_thoroughly(sinogram: Array) -> Array:
-    """Algotom's combination of filters (Vo, Atwood and Drakopoulos, Opt. Express 26, 2018)."""
-    from algotom.prep.removal import remove_all_stripe
+def remove_rings_thoroughly(sinogram: Array, angles: Array, center: float) -> Array:
+    """Also wide stripes, and those that change with the intensity.
 
-    width, span = sinogram.shape[1], float(np.ptp(sinogram))
-    if span == 0 or min(sinogram.shape) < 16:
+    The second step sorts each column before the median, so that like values meet (Vo, Atwood and
+    Drakopoulos, Optics Express 26, 28396, 2018). It can smooth real features that circle the axis.
+    """
+    if len(sinogram) < _SECTORS or sinogram.shape[1] < 16:
         return sinogram
-    small = 2 * int(np.clip(width // 60, 2, 10)) + 1
-    low = sinogram.min()
-    positive = (sinogram - low) / span + 1  # the filters divide by the values
-    cleaned = remove_all_stripe(positive, snr=3.0, la_size=3 * small, sm_size=small)
-    return ((cleaned - 1) * span + low).astype(np.float32)
+    sinogram = remove_rings(sinogram, angles, center, breadth=4)
+    order = np.argsort(sinogram, axis=0, kind="stable")
+    ranked = np.take_along_axis(sinogram, order, axis=0)
+    stripes = ranked - _running_median(ranked, _window(sinogram.shape[1]))
+    # A detector's response is smooth in the intensity; what is not belongs to the sample.
+    stripes = _running_median(stripes.T, 2 * min(len(sinogram) // 12, 20) + 1).T
+    cleaned = np.empty_like(sinogram)
+    np.put_along_axis(cleaned, order, ranked - stripes, axis=0)
+    return cleaned
+
+
+def _window(width: int) -> int:
+    return 2 * int(np.clip(width // 100, 2, 10)) + 1
 
 
 def probe_views(views: int) -> Array:
@@ -57,11 +66,14 @@ def dead_columns(probe: Array) -> Array:
     if views < _SECTORS or width < 16:
         return np.zeros(width, bool)
     ordered = np.sort(probe - _running_median(probe, 5), axis=0)
-    spread = ordered[3 * views // 4] - ordered[views // 4]
-    far = np.abs(ordered[views // 2]) + spread
-    noise = _running_median(np.abs(np.diff(probe, append=probe[:, -2:-1])).mean(axis=0)[None], 15)[0]
-    floor = 0.01 * np.ptp(probe.mean(axis=0))
-    return (spread > 3 * noise + floor) & (far > 6 * noise + floor)
+    spread = ordered[-1 - views // 8] - ordered[views // 8]
+    bends = np.abs(np.diff(probe, 2)).mean(axis=0, keepdims=True) / 2  # about 1 for unit noise
+    noise = np.pad(_running_median(bends, 15)[0], 1, "edge")
+    # The trace of a thin feature is as restless, but it comes in through the columns nearby.
+    largest = np.pad(np.maximum(ordered[-1], -ordered[0]), 4)
+    nearby = sliding_window_view(largest, 9)[:, [0, 1, 7, 8]].max(axis=1)
+    dead = (spread > 6 * noise + 0.01 * np.ptp(probe.mean(axis=0))) & (spread > 2 * nearby)
+    return np.convolve(dead, np.ones(3), "same") > 0  # a bad pixel disturbs those beside it
 
 
 def _detail(profiles: Array, window: int) -> Array:

@@ -8,7 +8,9 @@ from ..core.checks import Array
 SIGNALS = ("transmission", "attenuation", "emission")
 
 
-def guess_signal(samples: Array, angles: Array | None, counted: bool, has_flats: bool) -> tuple[str, str]:
+def guess_signal(
+    samples: Array, angles: Array | None, counted: bool, has_flats: bool
+) -> tuple[str, str]:
     """The signal and the reason, from (row, view, column) values after dark and flat fields."""
     some = samples[:, :: max(samples.shape[1] // 48, 1)]
     margin = max(some.shape[2] // 25, 2)
@@ -19,9 +21,11 @@ def guess_signal(samples: Array, angles: Array | None, counted: bool, has_flats:
     roughness = [edge.std(axis=2).mean() for edge in smooth]
     outside, inside = float(np.median(edges[int(np.argmin(roughness))])), float(some.mean())
     darker = inside < outside
-    if angles is not None and 60 < np.ptp(angles) < 170 and abs(inside - outside) < 0.1 * (high - low):
+    if angles is not None and np.ptp(angles) < 170 and abs(inside - outside) < np.std(edges):
+        # A slab fills the frame, and gives itself away by being thicker at high tilts.
         means, tilts = samples.mean(axis=(0, 2)), np.abs(angles - np.median(angles))
-        darker = bool((tilts - tilts.mean()) @ means < 0)  # a slab is thicker at high tilts
+        if np.ptp(means) and abs(trend := np.corrcoef(tilts, means)[0, 1]) > 0.7:
+            darker = trend < 0
     if has_flats and (darker or inside < 1 and outside > 0.2 * inside):
         return "transmission", "the scan has flat fields, and the sample darkens them"
     if darker and low > -0.02 * high and np.median(some) > 0:
@@ -43,9 +47,12 @@ def axis_is_horizontal(frames: Array) -> bool:
         return False
     changes = [_change(frames.mean(axis=across)) for across in (2, 1)]
     mean = np.abs(frames - np.median(frames, axis=(1, 2), keepdims=True)).mean(axis=0)
-    sides, ends = (np.ptp(ndimage.uniform_filter1d(e, 9), axis=1).max() for e in (mean.T[[0, -1]], mean[[0, -1]]))
-    from_the_side = sides > 0.3 * np.ptp(mean) and sides > 5 * ends
-    if from_the_side and changes[1] < changes[0]:
+    sides, ends = (
+        np.ptp(ndimage.uniform_filter1d(e, 9), axis=1).max()
+        for e in (mean.T[[0, -1]], mean[[0, -1]])
+    )
+    from_the_side = sides > 0.03 * np.ptp(mean) and sides > 5 * ends
+    if from_the_side and changes[1] < 2 * changes[0]:
         return True
     return bool(changes[0] > 3 * changes[1] and ends < 3 * sides + 0.1 * np.ptp(mean))
 

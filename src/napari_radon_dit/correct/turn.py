@@ -30,7 +30,7 @@ def guess_angles(samples: Array) -> AngleGuess:
         samples = ndimage.gaussian_filter1d(samples, max(width / 300, 1), mode="nearest")
         if _is_full_turn(samples):
             span, sure = 360, True
-            repeats = _closing_steps(samples, samples, shift=False) < 0.5
+            repeats = _repeats(samples, samples, shift=False)
         else:
             match = match_ends(samples, Geometry.of(views, width))
             sure = match.correlation > 0.9
@@ -68,11 +68,19 @@ def _likeness(first: Array, second: Array) -> float:
 def _repeats_mirrored(samples: Array, center: float) -> bool:
     start, covered = mirrored(samples[:, :4].reshape(-1, samples.shape[2]), center)
     start = start.reshape(len(samples), 4, -1)
-    return _closing_steps(start[..., covered], samples[..., covered], shift=True) < 0.5
+    return _repeats(start[..., covered], samples[..., covered], shift=True)
 
 
-def _closing_steps(start: Array, end: Array, shift: bool) -> float:
-    """The steps from the last view to the first: 0 if it repeats. Leans to 1 where unclear.
+def _repeats(start: Array, end: Array, shift: bool) -> bool:
+    """Where the views cannot tell, their number does: 181 include both ends, and 180 do not."""
+    steps, error = _closing_steps(start, end, shift)
+    if error < 0.25 and -0.6 < steps < 1.8:
+        return steps < 0.5
+    return (end.shape[1] - 1) % 10 == 0 or (end.shape[1] - 1) % 45 == 0
+
+
+def _closing_steps(start: Array, end: Array, shift: bool) -> tuple[float, float]:
+    """The steps from the last view to the first, which are 0 if it repeats, and their error.
 
     With ``shift``, a sideways movement is no evidence, because a wrong centre also causes one.
     """
@@ -80,12 +88,14 @@ def _closing_steps(start: Array, end: Array, shift: bool) -> float:
     speed = (start[:, 2] - start[:, 1] + end[:, -2] - end[:, -3]) / 2
     # Another measure of the speed has other noise, so their product holds none.
     probe = start[:, 3] - end[:, -4]
-    fields = np.array([f - f.mean(axis=1, keepdims=True) for f in (jump, speed, probe)])
-    jump, speed, probe = fields.reshape(3, -1)
+    fields = np.array([f - f.mean(axis=1, keepdims=True) for f in (jump, speed, probe)], float)
+    fields = fields.reshape(3, -1)
     if shift:
         slope = np.gradient(start[:, :3].sum(axis=1) + end[:, -3:].sum(axis=1), axis=1).ravel()
-        whole = np.linalg.norm(probe)
-        probe = probe - slope * (probe @ slope) / max(slope @ slope, 1e-30)
-        if np.linalg.norm(probe) < 0.1 * whole:
-            return 1.0
-    return float(jump @ probe / (speed @ probe)) if speed @ probe > 0 else 1.0
+        fields -= np.outer(fields @ slope, slope) / max(slope @ slope, 1e-30)
+    jump, speed, probe = fields
+    if not speed @ probe > 0:
+        return 1.0, np.inf
+    steps = jump @ probe / (speed @ probe)
+    scatter = np.add.reduceat((jump - steps * speed) * probe, np.arange(0, len(jump), 8))
+    return float(steps), float(np.linalg.norm(scatter) / (speed @ probe))

@@ -36,7 +36,9 @@ def read_angles(path: Path, views: int) -> tuple[Array, list[str]]:
 def parse_numbers(text: str) -> Array:
     lines = [(n, _UNIT.sub("", line).strip()) for n, line in enumerate(text.split("\n"), 1)]
     lines = [(n, line) for n, line in lines if line.strip(",;\t\"' |[]()")]
-    data = [(n, re.split(r"\s(?:#(?!N/A)|//)", line)[0]) for n, line in lines if not _is_comment(line)]
+    data = [
+        (n, re.split(r"\s(?:#(?!N/A)|//)", line)[0]) for n, line in lines if not _is_comment(line)
+    ]
     comma = _has_decimal_comma([line for _, line in data])
     rows = [(n, _cells(line, comma)) for n, line in data]
     table = _table(rows)
@@ -133,7 +135,9 @@ def _column_names(title: str, cells: list[str]) -> list[str]:
     for separator in (r"[,;\t|]", r"\s+"):
         names = re.split(separator, title.lstrip("#% ").rstrip(",;\t|"))
         if len(names) == len(cells):
-            return [name for name, cell in zip(names, cells, strict=True) if _NUMBER.fullmatch(cell)]
+            return [
+                name for name, cell in zip(names, cells, strict=True) if _NUMBER.fullmatch(cell)
+            ]
     return []
 
 

@@ -46,7 +46,9 @@ def choose(
     def named(role: str, name: str) -> bool:
         return bool(re.search(_NAMES[role], name.rsplit("/", 1)[-1], re.IGNORECASE))
 
-    images = [name for name, shape in shapes.items() if len(shape) > 1 and min(shape[0], shape[-1]) > 3]
+    images = [
+        name for name, shape in shapes.items() if len(shape) > 1 and min(shape[0], shape[-1]) > 3
+    ]
     plain = [name for name in images if not named("flats", name) and not named("darks", name)]
     if not plain and "projections" not in roles:
         raise ScanError(f"{source} must hold a stack of projections or a sinogram; found neither.")
@@ -64,7 +66,11 @@ def choose(
             for name, shape in shapes.items()
             if named(role, name)
             and name != roles["projections"]
-            and (len(shape) == 1 and shape[0] in main if role == "angles" else shape[-1:] == main[-1:])
+            and (
+                len(shape) == 1 and shape[0] in main
+                if role == "angles"
+                else shape[-1:] == main[-1:]
+            )
         ]
         if len(fitting) == 1:
             roles.setdefault(role, fitting[0])

@@ -49,14 +49,18 @@ def read_zarr(path: Path, chosen: Mapping[str, str]) -> Scan:
         root = zarr.open(path, mode="r")
         origin = Origin(files=[path])
         if ATTRIBUTE in root.attrs:
-            raise ScanError(f"{path} is a reconstructed volume. Open the scan that it was made from.")
+            raise ScanError(
+                f"{path} is a reconstructed volume. Open the scan that it was made from."
+            )
         if isinstance(root, zarr.Array):
             scan = with_origin(Scan(root), origin)
         elif (multiscale := multiscale_of(root)) and not chosen:
             finest = multiscale["datasets"][0]
             size = finest["coordinateTransformations"][0]["scale"][-1]
             unit = multiscale["axes"][-1].get("unit", "")
-            scan = with_origin(Scan(root[finest["path"]], pixel_size=to_micrometres(size, unit)), origin)
+            scan = with_origin(
+                Scan(root[finest["path"]], pixel_size=to_micrometres(size, unit)), origin
+            )
         else:
             members = root.members(max_depth=None)
             arrays = {name: node for name, node in members if isinstance(node, zarr.Array)}

@@ -32,7 +32,9 @@ def read_data_exchange(file: h5py.File) -> Scan | None:
             stores.append(_frames(dataset, origin, order))
         elif value:
             stores.append(np.broadcast_to(np.float32(value), (1, *projections.shape[1:])))
-            origin.notes.append(f"The file gives the constant {value:g} as its {constant.replace('_', ' ')}.")
+            origin.notes.append(
+                f"The file gives the constant {value:g} as its {constant.replace('_', ' ')}."
+            )
         else:
             stores.append(None)
     size = length_of(file.get(f"{_DETECTION}/objective/resolution"), "um")
@@ -54,7 +56,9 @@ def _angles(file: h5py.File, group: h5py.Group, views: int, origin: Origin) -> A
     if (theta := member(group, "theta")) is not None and theta.size:
         return in_degrees(vector_of(theta), units_of(theta), origin)
     names = ("rotation_start", "rotation_step", "num_angles")
-    start, step, count = (to_number(as_text(file.get(f"{_ACQUISITION}/rotation/{n}"))) for n in names)
+    start, step, count = (
+        to_number(as_text(file.get(f"{_ACQUISITION}/rotation/{n}"))) for n in names
+    )
     if not step:
         return None
     if count not in (None, views):

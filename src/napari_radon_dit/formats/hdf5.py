@@ -148,8 +148,12 @@ def in_degrees(values: Array, units: str, origin: Origin) -> Array:
     if units.lower().startswith("rad") and np.ptp(values) < 90:
         return np.degrees(values)
     if units.lower().startswith("rad"):
-        origin.doubts.append("The angles are labelled radians, but their span shows them to be degrees.")
+        origin.doubts.append(
+            "The angles are labelled radians, but their span shows them to be degrees."
+        )
     elif not units and look_like_radians(values):
-        origin.notes.append(f"The angles span only {np.ptp(values):.4g}, so they were taken as radians.")
+        origin.notes.append(
+            f"The angles span only {np.ptp(values):.4g}, so they were taken as radians."
+        )
         return np.degrees(values)
     return values

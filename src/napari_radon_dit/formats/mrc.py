@@ -35,7 +35,10 @@ def read_mrc(path: Path) -> Scan:
     if mdocs:
         text = read_plain(mdocs[0])
         origin.files.append(mdocs[0])
-        titles, size = f"{text}\n{titles}", _entry(text, "PixelSpacing", "a") if size is None else size
+        titles, size = (
+            f"{text}\n{titles}",
+            _entry(text, "PixelSpacing", "a") if size is None else size,
+        )
         if angles is None:
             angles = _mdoc_angles(mdocs[0], text, store, origin)
     if path.suffix.lower() == ".ali":
@@ -57,7 +60,10 @@ def sort_by_angle(scan: Scan) -> None:
     steps = np.diff(scan.angles)
     if (steps > 0).any() and (steps < 0).any():
         order = np.argsort(scan.angles, kind="stable")
-        stores["projections"], scan.angles = Picked(stores["projections"], order), scan.angles[order]
+        stores["projections"], scan.angles = (
+            Picked(stores["projections"], order),
+            scan.angles[order],
+        )
         origin_of(scan).notes.append("The frames were sorted by their tilt angles.")
 
 
@@ -67,7 +73,10 @@ def _check_header(path: Path) -> None:
         start = file.read(1024)
     if len(start) < 1024:
         raise OSError(f"an MRC header has 1024 bytes, and it has {len(start)}")
-    if min(int.from_bytes(start[92:96], order) for order in ("little", "big")) > path.stat().st_size:
+    if (
+        min(int.from_bytes(start[92:96], order) for order in ("little", "big"))
+        > path.stat().st_size
+    ):
         raise OSError("its header is no MRC header")
 
 
@@ -89,17 +98,26 @@ def _extended_header(file: Any) -> bytes:
     return b"" if file.extended_header is None else file.extended_header.tobytes()
 
 
-def _from_extended_header(file: Any, data: bytes, origin: Origin) -> tuple[Array | None, float | None]:
+def _from_extended_header(
+    file: Any, data: bytes, origin: Origin
+) -> tuple[Array | None, float | None]:
     header, views = file.header, int(file.header.nz)
     kind, order = bytes(header.exttyp), header.mode.dtype.byteorder
     per_section, flags = np.frombuffer(header.tobytes(), f"{order}i2", 2, 128).tolist()
     angles = size = None
     if kind in (b"FEI1", b"FEI2") and (records := file.indexed_extended_header) is not None:
-        angles, size = records["Alpha tilt"][:views], to_micrometres(records["Pixel size X"][0], "m")
+        angles, size = (
+            records["Alpha tilt"][:views],
+            to_micrometres(records["Pixel size X"][0], "m"),
+        )
     elif len(data) == 1024 * 128 and kind != b"SERI" and views <= 1024:
         records = np.frombuffer(data, f"{order}f4").reshape(1024, 32)
         angles, size = records[:views, 0], to_micrometres(records[0, 11], "m")
-    elif kind.strip(b"\0") in (b"SERI", b"") and flags & 1 and 2 * views <= per_section * views <= len(data):
+    elif (
+        kind.strip(b"\0") in (b"SERI", b"")
+        and flags & 1
+        and 2 * views <= per_section * views <= len(data)
+    ):
         angles = np.ndarray(views, f"{order}i2", data, strides=per_section) / 100
     if angles is None or len(angles) != views or (views > 1 and not np.ptp(angles) > 0):
         return None, size

@@ -23,9 +23,17 @@ class MrcWriter:
         return text + b" " * (-len(text) % 80)
 
     def create(self) -> None:
-        mode, extended = {"float32": 2, "uint16": 6}[self.info.dtype], np.frombuffer(self._text, "V1")
+        mode, extended = (
+            {"float32": 2, "uint16": 6}[self.info.dtype],
+            np.frombuffer(self._text, "V1"),
+        )
         with mrcfile.new_mmap(
-            self.path, self.info.shape, mode, overwrite=True, extended_header=extended, exttyp="MRCO"
+            self.path,
+            self.info.shape,
+            mode,
+            overwrite=True,
+            extended_header=extended,
+            exttyp="MRCO",
         ) as file:
             if self.info.voxel:
                 file.voxel_size = tuple(1e4 * size for size in self.info.voxel[::-1])

@@ -21,11 +21,15 @@ def read_nexus(file: h5py.File, nodes: Mapping[str, Any], chosen: Mapping[str, s
     wanted = chosen.get("projections", "").strip("/")
     if wanted:
         data = member(file, wanted)
-        detectors = {d: e for d, e in detectors.items() if data is not None and nodes[d].get("data") == data}
+        detectors = {
+            d: e for d, e in detectors.items() if data is not None and nodes[d].get("data") == data
+        }
     if not detectors:
         return None
     if len(detectors) > 1 and not wanted:
-        raise ChoiceNeeded(f"{file.filename} holds several scans.", [f"{d}/data" for d in detectors])
+        raise ChoiceNeeded(
+            f"{file.filename} holds several scans.", [f"{d}/data" for d in detectors]
+        )
     name, entry_name = next(iter(detectors.items()))
     detector, entry, origin = nodes[name], nodes.get(entry_name, file), Origin()
     data = _first(detector, "data") or _first(entry, "data/data")
@@ -34,15 +38,22 @@ def read_nexus(file: h5py.File, nodes: Mapping[str, Any], chosen: Mapping[str, s
     keys = _keys(detector, entry, len(data))
     store, views = store_of(data, origin), np.flatnonzero(keys == _PROJECTION)
     if not len(views):
-        raise ScanError(f"{file.filename}: image_key marks no frame as a projection. Open the scan itself.")
+        raise ScanError(
+            f"{file.filename}: image_key marks no frame as a projection. Open the scan itself."
+        )
     if skipped := np.count_nonzero(~np.isin(keys, (_PROJECTION, _FLAT, _DARK))):
         origin.notes.append(f"{skipped} alignment or invalid frames were left out.")
     flats, darks = (np.flatnonzero(keys == key) for key in (_FLAT, _DARK))
     origin.flat_views = np.searchsorted(views, flats).tolist()
     origin.doubts += _flip_doubts(detector)
     inside = {n: node for n, node in nodes.items() if n.startswith(f"{entry_name}/")}
-    angles = member(file, chosen["angles"]) if "angles" in chosen else _angles(entry, inside, len(keys))
-    sizes = (length_of(g.get(n), "m") for g, n in ((entry, "sample/x_pixel_size"), (detector, "x_pixel_size")))
+    angles = (
+        member(file, chosen["angles"]) if "angles" in chosen else _angles(entry, inside, len(keys))
+    )
+    sizes = (
+        length_of(g.get(n), "m")
+        for g, n in ((entry, "sample/x_pixel_size"), (detector, "x_pixel_size"))
+    )
     scan = Scan(
         Picked(store, views),
         None if angles is None else _of_views(angles, views, len(keys), origin),
@@ -90,7 +101,9 @@ def _angles(entry: h5py.Group, nodes: Mapping[str, Any], frames: int) -> Any:
     if standard := _first(entry, "sample/rotation_angle", "data/rotation_angle"):
         return standard
     for name, node in nodes.items():
-        fits = isinstance(node, h5py.Dataset) and node.shape == (frames,) and node.dtype.kind in "iuf"
+        fits = (
+            isinstance(node, h5py.Dataset) and node.shape == (frames,) and node.dtype.kind in "iuf"
+        )
         if fits and re.search(r"theta|rot|angle|omega", name, re.I) and np.ptp(node[()]) > 0:
             return node
     return None
@@ -105,5 +118,7 @@ def _of_views(dataset: h5py.Dataset, views: Array, frames: int, origin: Origin) 
 def _flip_doubts(detector: h5py.Group) -> list[str]:
     marks = ("x_flipped", "y_flipped", "transformations/rx", "transformations/ry")
     if any(as_text(detector.get(mark)).lower() in ("true", "1", "180", "180.0") for mark in marks):
-        return ["The file records a flipped detector. Frames are used as stored, so check the handedness."]
+        return [
+            "The file records a flipped detector. Frames are used as stored, so check the handedness."
+        ]
     return []

@@ -97,7 +97,9 @@ def _scan_within(path: Path) -> Path:
         return path
     files = visible_files(path)
     pictures = [file for file in files if file.suffix.lower() in PICTURE_SUFFIXES]
-    scans = [f for f in files if f.parent == path and f.suffix.lower() in HDF5_SUFFIXES + MRC_SUFFIXES]
+    scans = [
+        f for f in files if f.parent == path and f.suffix.lower() in HDF5_SUFFIXES + MRC_SUFFIXES
+    ]
     if len(pictures) > 3 or (pictures and not scans):
         return path
     if len(scans) != 1:
@@ -143,7 +145,11 @@ def _angle_list(source: Path, loosely: bool) -> Path | None:
         {file for file in files if file.suffix.lower() in _LIST_SUFFIXES},
         key=lambda file: (_LIST_SUFFIXES.index(file.suffix.lower()), len(file.parts), file.name),
     )
-    tilts = [f for f in lists if f.suffix.lower().endswith("tlt") and (is_series or f.stem == source.stem)]
+    tilts = [
+        f
+        for f in lists
+        if f.suffix.lower().endswith("tlt") and (is_series or f.stem == source.stem)
+    ]
     if tilts or not loosely:
         return next(iter(tilts), None)
     named = [file for file in lists if _LIST_NAMES.search(file.stem.replace(source.stem, ""))]

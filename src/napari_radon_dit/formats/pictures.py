@@ -164,7 +164,9 @@ def read_picture(path: Path) -> Scan:
     if store is stack and len(stack.pages) == 1:
         store = _Folded(stack, stack.shape[1:])
     if len(store.shape) == 2:
-        origin.notes.append("The single picture was taken as a sinogram. For a series, open its folder.")
+        origin.notes.append(
+            "The single picture was taken as a sinogram. For a series, open its folder."
+        )
     return with_origin(Scan(store, pixel_size=tiff_pixel_size(path)), origin)
 
 

@@ -49,7 +49,10 @@ class RawStore:
     dtype: np.dtype[Any]
 
     def __post_init__(self) -> None:
-        needed, size = self.offset + math.prod(self.shape) * self.dtype.itemsize, self.path.stat().st_size
+        needed, size = (
+            self.offset + math.prod(self.shape) * self.dtype.itemsize,
+            self.path.stat().st_size,
+        )
         if size < needed:
             raise ScanError(
                 f"{self.path} is cut off, or its header is wrong: data of shape {self.shape} need "
@@ -139,7 +142,9 @@ def as_lazy(store: Any) -> da.Array:
 
     # napari caches chunks by name, so a file that was opened again must get a new one.
     meta = np.empty((0,) * len(grid), dtype)
-    return da.map_blocks(block, chunks=grid, meta=meta, dtype=dtype, name=f"scan-{uuid.uuid4().hex}")
+    return da.map_blocks(
+        block, chunks=grid, meta=meta, dtype=dtype, name=f"scan-{uuid.uuid4().hex}"
+    )
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,12 @@ class VolumeInfo:
         """What is stored with the volume, in every format."""
         values = {"unit": self.unit, "scale": self.scale, "offset": self.offset}
         voxel = self.voxel and list(self.voxel)
-        return {"version": FORMAT_VERSION, "voxel_um": voxel, "values": values, "recipe": self.recipe}
+        return {
+            "version": FORMAT_VERSION,
+            "voxel_um": voxel,
+            "values": values,
+            "recipe": self.recipe,
+        }
 
     def as_text(self) -> str:
         return json.dumps({ATTRIBUTE: self.record()})

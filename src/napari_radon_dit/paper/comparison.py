@@ -108,7 +108,8 @@ def _blind_scores(name: str, sinogram: Array) -> tuple[float, float, float]:
     geometry = Geometry.of(*sinogram.shape)
     method = OURS[name].settled([sinogram], geometry)
     return (
-        100 * float(np.linalg.norm(residual(sinogram, geometry, method)) / np.linalg.norm(sinogram)),
+        100
+        * float(np.linalg.norm(residual(sinogram, geometry, method)) / np.linalg.norm(sinogram)),
         100 * held_out_error(sinogram, geometry, method),
         ring_correlation(sinogram, geometry, method).resolution,
     )

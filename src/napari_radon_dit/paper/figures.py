@@ -23,7 +23,10 @@ def error_maps(truths: dict[str, Array], path: Path) -> None:
     grid = figure.subplots(2, len(names), squeeze=False)
     for name, column in zip(names, grid.T, strict=True):
         truth = truths[name]
-        sinogram, inside = protocol.project(truth, 800), protocol.radius(len(truth)) < len(truth) / 2
+        sinogram, inside = (
+            protocol.project(truth, 800),
+            protocol.radius(len(truth)) < len(truth) / 2,
+        )
         for (label, method), axes in zip(_METHODS, column, strict=True):
             error = (perform(Run(method), truth, sinogram) - truth) * inside
             shown = axes.imshow(error, cmap=colors, vmin=-_ERROR_LIMIT, vmax=_ERROR_LIMIT)

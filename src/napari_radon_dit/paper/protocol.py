@@ -141,7 +141,9 @@ def ssim(result: Array, truth: Array) -> float:
     """One window that covers the whole square."""
     (first, shared), (_, second) = np.cov(result.ravel(), truth.ravel())
     a, b, c1, c2 = float(result.mean()), float(truth.mean()), 2.55**2, 7.65**2
-    return float((2 * a * b + c1) * (2 * shared + c2) / (a * a + b * b + c1) / (first + second + c2))
+    return float(
+        (2 * a * b + c1) * (2 * shared + c2) / (a * a + b * b + c1) / (first + second + c2)
+    )
 
 
 def sdr(result: Array, truth: Array) -> float:

@@ -73,7 +73,10 @@ def _tables_text(values: dict[tables.Cell, float]) -> str:
 
 def _fair_text(truths: dict[str, Array]) -> str:
     ellipses = SHEPP_LOGAN * [255, 1, 1, 1, 1, 1]
-    cases = [*((truth, None) for truth in truths.values()), (ellipse_image(ellipses, 512), ellipses)]
+    cases = [
+        *((truth, None) for truth in truths.values()),
+        (ellipse_image(ellipses, 512), ellipses),
+    ]
     scores: dict[str, list[list[float]]] = {}
     for truth, exact in tracked(cases, "The fair comparison"):
         for counts, percents in _FAIR_CASES:

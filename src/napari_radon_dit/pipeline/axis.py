@@ -21,7 +21,9 @@ _ALIGNED_WIDTH = 320  # frames are binned to about this, and to no more values t
 _ALIGNED_VALUES = 2**24
 
 
-def settle_angles(scan: Scan, samples: Samples, views: int, recipe: Recipe, found: Findings) -> Array:
+def settle_angles(
+    scan: Scan, samples: Samples, views: int, recipe: Recipe, found: Findings
+) -> Array:
     """One angle for each view, skipped or not."""
     if recipe.angles is not None:
         angles = as_angles(recipe.angles, views)
@@ -54,7 +56,9 @@ def given_alignment(scan: Scan, whole: Sinograms, recipe: Recipe, found: Finding
             "for another scan: set shifts to null."
         )
     moved = recipe.shifts is not None and np.any(recipe.shifts)
-    return replace(whole, lean=lean, shifts=np.array(recipe.shifts)[whole.corrections.views] if moved else None)
+    return replace(
+        whole, lean=lean, shifts=np.array(recipe.shifts)[whole.corrections.views] if moved else None
+    )
 
 
 def settle_center(whole: Sinograms, samples: Samples, angles: Array, found: Findings) -> float:
@@ -68,7 +72,9 @@ def settle_center(whole: Sinograms, samples: Samples, angles: Array, found: Find
     return float(found.guess("center", min(max(center, 0), width - 1), note, not estimate.doubt))
 
 
-def align(whole: Sinograms, angles: Array, center: float, recipe: Recipe, found: Findings) -> Alignment:
+def align(
+    whole: Sinograms, angles: Array, center: float, recipe: Recipe, found: Findings
+) -> Alignment:
     """Search binned frames for what the recipe leaves open, starting from ``whole``'s alignment."""
     views, height, width = whole.detector.projections.shape
     kept = whole.corrections.views
@@ -84,18 +90,29 @@ def align(whole: Sinograms, angles: Array, center: float, recipe: Recipe, found:
     # Cut the remainder evenly, so that the binned frames keep the detector's middle.
     rows, columns = (range(n % step // 2, n - (n % step + 1) // 2) for n in (height, width))
     crop = Crop(rows, columns, step, step)
-    stack = Sinograms(whole.detector, whole.corrections, crop).frames(range(crop.shape[0]), range(len(kept)))[0]
+    stack = Sinograms(whole.detector, whole.corrections, crop).frames(
+        range(crop.shape[0]), range(len(kept))
+    )[0]
     stack /= np.abs(stack).max() or 1
     known = np.zeros((len(kept), 2)) if whole.shifts is None else whole.shifts / step
-    start, fit_center = Alignment(crop.column_of(as_center(center, width)), whole.lean, known), recipe.center is None
+    start, fit_center = (
+        Alignment(crop.column_of(as_center(center, width)), whole.lean, known),
+        recipe.center is None,
+    )
     if wants_shifts:
         result = find_shifts(stack, angles, start, fit_center, recipe.lean is None)
     else:
         result = find_lean(stack, angles, start, fit_center)
-    center = round(result.center * step + columns.start + (step - 1) / 2, 2) if fit_center else center
-    result = Alignment(center, round(result.lean, 3), np.round(result.shifts * step, 3), result.misfit)
+    center = (
+        round(result.center * step + columns.start + (step - 1) / 2, 2) if fit_center else center
+    )
+    result = Alignment(
+        center, round(result.lean, 3), np.round(result.shifts * step, 3), result.misfit
+    )
     if fit_center:
-        found.guess("center", center, f"The centre was found at column {center:g}, at the middle row.")
+        found.guess(
+            "center", center, f"The centre was found at column {center:g}, at the middle row."
+        )
     if recipe.lean is None:
         found.guess("lean", result.lean, f"The axis was found to lean by {result.lean:.2f}°.")
     if wants_shifts:
@@ -106,7 +123,13 @@ def align(whole: Sinograms, angles: Array, center: float, recipe: Recipe, found:
 def _report_shifts(result: Alignment, kept: Array, views: int, found: Findings) -> None:
     shifts, largest = np.zeros((views, 2)), np.abs(result.shifts).max()
     shifts[kept] = result.shifts
-    note = f"Views were shifted by up to {largest:.1f} pixels." if largest else "The views need no shifts."
+    note = (
+        f"Views were shifted by up to {largest:.1f} pixels."
+        if largest
+        else "The views need no shifts."
+    )
     found.guess("shifts", tuple(map(tuple, shifts.tolist())), note)
     if len(bad := kept[result.bad_views]):
-        found.doubts.append(f"{len(bad)} view(s) fit badly, and may be better skipped: {', '.join(map(str, bad[:20]))}.")
+        found.doubts.append(
+            f"{len(bad)} view(s) fit badly, and may be better skipped: {', '.join(map(str, bad[:20]))}."
+        )

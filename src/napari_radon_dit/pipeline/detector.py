@@ -25,19 +25,20 @@ class Frames:
     series: tuple[int, ...] = ()  # the place along the store's leading axes
 
     @property
-    def shape(self) -> tuple[int, ...]:
+    def shape(self) -> tuple[int, int, int]:
         return self._along_axes(self.store.shape)
 
     @property
-    def chunks(self) -> tuple[int, ...]:
+    def chunks(self) -> tuple[int, int, int]:
         return self._along_axes(chunk_shape(self.store))
 
     @property
     def dtype(self) -> np.dtype[Any]:
         return np.dtype(self.store.dtype).newbyteorder("=")
 
-    def _along_axes(self, sizes: Sequence[int]) -> tuple[int, ...]:
-        return tuple(1 if axis is None else int(sizes[axis]) for axis in self.axes)
+    def _along_axes(self, sizes: Sequence[int]) -> tuple[int, int, int]:
+        views, rows, columns = (1 if axis is None else int(sizes[axis]) for axis in self.axes)
+        return views, rows, columns
 
     def read(self, rows: range, views: range | None = None) -> Array:
         views = views or range(self.shape[0])
@@ -57,8 +58,12 @@ class Frames:
             which = np.flatnonzero(places // self.chunks[1] == chunk)
             span = range(int(places[which[0]]), int(places[which[-1]]) + 1)
             for batch in self._batches(range(len(out)), len(span)):
-                report("Reading", int(which[0]) * len(out) + batch.start * len(which), out[..., 0].size)
-                out[batch.start : batch.stop, which] = self._read(batch, span)[:, places[which] - span.start]
+                report(
+                    "Reading", int(which[0]) * len(out) + batch.start * len(which), out[..., 0].size
+                )
+                out[batch.start : batch.stop, which] = self._read(batch, span)[
+                    :, places[which] - span.start
+                ]
         return out
 
     def _batches(self, views: range, rows: int) -> list[range]:
@@ -72,7 +77,9 @@ class Frames:
 
     def _read(self, views: range, rows: range) -> Array:
         checkpoint()
-        key = [slice(i, i + 1) for i in self.series] + [slice(None)] * (len(self.store.shape) - len(self.series))
+        key = [slice(i, i + 1) for i in self.series] + [slice(None)] * (
+            len(self.store.shape) - len(self.series)
+        )
         for axis, span in zip(self.axes, (views, rows), strict=False):
             if axis is not None:
                 key[axis] = slice(span.start, span.stop)
@@ -88,20 +95,28 @@ class Detector:
     flat_views: Sequence[int]
 
     @classmethod
-    def of(cls, scan: Scan, series: tuple[int, ...], angle_axis: int, horizontal: bool) -> "Detector":
+    def of(
+        cls, scan: Scan, series: tuple[int, ...], angle_axis: int, horizontal: bool
+    ) -> "Detector":
         stores = stores_of(scan)
         store = stores["projections"]
         lead = store.shape[:-3]
         if len(series) != len(lead) or any(i >= n for i, n in zip(series, lead, strict=True)):
-            raise ValueError(f"series must be a place within the leading axes {lead}; got {series}.")
+            raise ValueError(
+                f"series must be a place within the leading axes {lead}; got {series}."
+            )
         if angle_axis >= len(store.shape):
             raise ValueError(f"A sinogram has axes 0 and 1; got angle_axis {angle_axis}.")
-        plane = [axis for axis in range(len(lead), len(store.shape)) if axis != len(lead) + angle_axis]
+        plane = [
+            axis for axis in range(len(lead), len(store.shape)) if axis != len(lead) + angle_axis
+        ]
         row, column = (None, *plane)[-2:][:: -1 if horizontal and len(plane) == 2 else 1]
         assert column is not None
         projections = Frames(store, (len(lead) + angle_axis, row, column), series)
         check_size(projections.shape[0], projections.shape[2], projections.shape[1])
-        flats, darks = (_calibration(stores.get(r), r, projections, horizontal) for r in ("flats", "darks"))
+        flats, darks = (
+            _calibration(stores.get(r), r, projections, horizontal) for r in ("flats", "darks")
+        )
         taken = origin_of(scan).flat_views or [0] * (flats.shape[0] if flats else 1)
         return cls(projections, flats, darks, taken)
 
@@ -112,7 +127,9 @@ class Detector:
             return source.read(rows) if isinstance(rows, range) else source.read_scattered(rows)
 
         shape = (len(rows), self.projections.shape[2])
-        return FlatField.of(shape, frames(self.flats, use_flats), frames(self.darks, use_darks), self.flat_views)
+        return FlatField.of(
+            shape, frames(self.flats, use_flats), frames(self.darks, use_darks), self.flat_views
+        )
 
 
 def _calibration(store: Any, role: str, projections: Frames, horizontal: bool) -> Frames | None:
@@ -125,7 +142,10 @@ def _calibration(store: Any, role: str, projections: Frames, horizontal: bool) -
     elif len(store.shape) == 2:
         options = [(None, 1, 0) if horizontal else (None, 0, 1), (0, None, 1)]
     else:
-        store, options = np.asarray(store).reshape(1, -1) if len(store.shape) < 2 else store, [(0, None, 1)]
+        store, options = (
+            np.asarray(store).reshape(1, -1) if len(store.shape) < 2 else store,
+            [(0, None, 1)],
+        )
     for axes in options if len(store.shape) < 4 and math.prod(store.shape) else []:
         if (frames := Frames(store, axes)).shape[1:] == projections.shape[1:]:
             return frames

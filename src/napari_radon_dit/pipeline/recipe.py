@@ -119,7 +119,9 @@ class Recipe(BaseModel):
         except RecursionError:
             settings = None
         if not isinstance(settings, dict) or "version" not in settings:
-            raise ValueError(f'{path} must be a recipe, with "version": {VERSION}; found no version.')
+            raise ValueError(
+                f'{path} must be a recipe, with "version": {VERSION}; found no version.'
+            )
         if isinstance(settings["version"], int | float) and settings["version"] > VERSION:
             raise ValueError(
                 f"{path} is a recipe of version {settings['version']}; this release reads version "
@@ -144,7 +146,9 @@ def method_of(recipe: Recipe) -> Method:
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     names = [name for name, _ in pairs]
     if len(set(names)) < len(names):
-        raise ValueError(f"A recipe gives each setting once; got {max(names, key=names.count)!r} twice.")
+        raise ValueError(
+            f"A recipe gives each setting once; got {max(names, key=names.count)!r} twice."
+        )
     return dict(pairs)
 
 
@@ -155,6 +159,10 @@ def _explain(error: ValidationError) -> str:
         from difflib import get_close_matches
 
         close = get_close_matches(str(name), Recipe.model_fields, 1)
-        return f"A recipe has no setting {name!r}. " + (f"Is it {close[0]!r}?" if close else "Remove it.")
+        return f"A recipe has no setting {name!r}. " + (
+            f"Is it {close[0]!r}?" if close else "Remove it."
+        )
     rule = problem["msg"].removeprefix("Value error, ")
-    return f"The setting {name!r} is wrong: {rule[0].lower()}{rule[1:]}; got {problem['input']!r:.60}."
+    return (
+        f"The setting {name!r} is wrong: {rule[0].lower()}{rule[1:]}; got {problem['input']!r:.60}."
+    )

@@ -32,7 +32,9 @@ class Pipeline:
     def voxel(self) -> tuple[float, float, float] | None:
         """Micrometres."""
         size, crop = self.recipe.pixel_size, self.sinograms.crop
-        return (size * crop.row_bin, size * crop.column_bin, size * crop.column_bin) if size else None
+        return (
+            (size * crop.row_bin, size * crop.column_bin, size * crop.column_bin) if size else None
+        )
 
     @property
     def unit(self) -> str:
@@ -41,8 +43,13 @@ class Pipeline:
     def without_rings(self, sinogram: Array) -> Array:
         if self.recipe.rings == "off":
             return sinogram
-        sinogram = remove_rings(sinogram, self.geometry.degrees, self.geometry.center)
-        return remove_rings_thoroughly(sinogram) if self.recipe.rings == "thorough" else sinogram
+        axis = self.geometry.degrees, self.geometry.center
+        sinogram = remove_rings(sinogram, *axis)
+        return (
+            remove_rings_thoroughly(sinogram, *axis)
+            if self.recipe.rings == "thorough"
+            else sinogram
+        )
 
     def slice_of(self, sinogram: Array) -> Array:
         image = reconstruct_slice(self.without_rings(sinogram), self.geometry, self.method)

@@ -44,34 +44,48 @@ def orient(scan: Scan, recipe: Recipe, found: Findings) -> tuple[Detector, list[
     """The detector, and the rows that every guess is made from."""
     lead, series = stores_of(scan)["projections"].shape[:-3], recipe.series
     if series is None and lead:
-        note = f"The scan has leading axes {lead}; the first of each is used. Set series for another."
+        note = (
+            f"The scan has leading axes {lead}; the first of each is used. Set series for another."
+        )
         series = found.guess("series", (0,) * len(lead), note, sure=False)
     axis = recipe.rotation_axis or origin_of(scan).hints.get("rotation_axis")
-    stored = Detector.of(Scan(stores_of(scan)["projections"]), series or (), recipe.angle_axis, axis == "horizontal")
+    stored = Detector.of(
+        Scan(stores_of(scan)["projections"]), series or (), recipe.angle_axis, axis == "horizontal"
+    )
     views, height, width = stored.projections.shape
     count = int(np.clip(_SAMPLE_VALUES // (views * width), 3, _ROWS))
     frames = None
     if height > count and stored.projections.chunks[0] <= max(views // _FRAMES, 1):
         some = np.unique(np.linspace(0, views - 1, _FRAMES + 1).astype(int)[:-1]).tolist()
         step = max(min(height, width) // 256, 1)
-        thinned = (stored.projections.read(range(height), range(v, v + 1))[0, ::step, ::step] for v in some)
+        thinned = (
+            stored.projections.read(range(height), range(v, v + 1))[0, ::step, ::step] for v in some
+        )
         frames = np.nan_to_num(as_float32(list(thinned)), posinf=0, neginf=0)
     if axis is None:
         axis = "horizontal" if frames is not None and axis_is_horizontal(frames) else "vertical"
     if recipe.rotation_axis is None:
-        found.guess("rotation_axis", axis, "The rotation axis was taken to be horizontal." * (axis != "vertical"))
+        found.guess(
+            "rotation_axis",
+            axis,
+            "The rotation axis was taken to be horizontal." * (axis != "vertical"),
+        )
     detector = Detector.of(scan, series or (), recipe.angle_axis, axis == "horizontal")
     return detector, sample_rows(detector.projections.shape[1], count | 1)
 
 
 def read_samples(detector: Detector, rows: list[int]) -> RawSamples:
-    return RawSamples(rows, detector.projections.read_scattered(rows), detector.flat_field(rows, True, True))
+    return RawSamples(
+        rows, detector.projections.read_scattered(rows), detector.flat_field(rows, True, True)
+    )
 
 
 def correct_samples(scan: Scan, raw: RawSamples, recipe: Recipe, found: Findings) -> Samples:
     views = _kept_views(len(raw.counts), recipe)
     signal = recipe.signal or _signal(scan, raw, views, recipe, found)
-    corrections = Corrections(signal=signal, views=views, flat_field=recipe.flat_field, repair=recipe.repair)
+    corrections = Corrections(
+        signal=signal, views=views, flat_field=recipe.flat_field, repair=recipe.repair
+    )
     field = raw.field
     if signal == "attenuation" or not recipe.flat_field:
         field = FlatField.of(field.dark.shape, None, None, [0])
@@ -81,7 +95,9 @@ def correct_samples(scan: Scan, raw: RawSamples, recipe: Recipe, found: Findings
             corrections = replace(corrections, beam_level=float(np.nanmean(field.beams)))
 
     def corrected() -> tuple[Array, int]:
-        rows = (corrections.sinogram(raw.counts[:, i], field, i, row) for i, row in enumerate(raw.rows))
+        rows = (
+            corrections.sinogram(raw.counts[:, i], field, i, row) for i, row in enumerate(raw.rows)
+        )
         sinograms, repairs = zip(*rows, strict=True)
         return np.array(sinograms), sum(repairs)
 
@@ -109,7 +125,9 @@ def _kept_views(count: int, recipe: Recipe) -> Array:
 
 
 def _signal(scan: Scan, raw: RawSamples, views: Array, recipe: Recipe, found: Findings) -> str:
-    values = np.array([raw.field.apply(raw.counts[views, i], i, views, False) for i in range(len(raw.rows))])
+    values = np.array(
+        [raw.field.apply(raw.counts[views, i], i, views, False) for i in range(len(raw.rows))]
+    )
     if sum(fill_invalid(sinogram, True) for sinogram in values) == values.size:
         raise ValueError(
             "The sampled rows must hold finite values, and flats brighter than the darks; found "
@@ -132,16 +150,25 @@ def _check_flats(field: FlatField, found: Findings) -> None:
             "swapped, or turn the flat field off."
         )
     if len(field.beams) > 1:
-        found.notes.append(f"The flats were taken at {len(field.beams)} moments, and are interpolated.")
+        found.notes.append(
+            f"The flats were taken at {len(field.beams)} moments, and are interpolated."
+        )
 
 
 def _with_background(
-    corrections: Corrections, sinograms: Array, rows: list[int], field: FlatField, recipe: Recipe, found: Findings
+    corrections: Corrections,
+    sinograms: Array,
+    rows: list[int],
+    field: FlatField,
+    recipe: Recipe,
+    found: Findings,
 ) -> Corrections:
     has_flats, patches = field.beams is not None, recipe.air_patches
     if patches is None:
         patches = found.guess("air_patches", tuple(find_air(sinograms, rows, has_flats)))
-    if any(row not in rows or not start < stop <= sinograms.shape[2] for row, start, stop in patches):
+    if any(
+        row not in rows or not start < stop <= sinograms.shape[2] for row, start, stop in patches
+    ):
         raise ValueError(
             f"air_patches must lie in the sampled rows {rows}, within {sinograms.shape[2]} columns; "
             f"got {patches!r:.60}. The recipe may be for another scan: set air_patches to null."
@@ -152,7 +179,9 @@ def _with_background(
         found.notes.append(f"The air beside the sample gives {' and '.join(uses)}.")
         return replace(corrections, background=background)
     if corrections.signal == "emission" or has_flats or not recipe.air:
-        found.notes.append("No air was found beside the sample, so level and drift are left as they are.")
+        found.notes.append(
+            "No air was found beside the sample, so level and drift are left as they are."
+        )
         return corrections
     clearest = np.float32(np.percentile(sinograms[:, ::4], 0.1))
     found.doubts.append(
@@ -160,7 +189,9 @@ def _with_background(
         "beam, so values may be too low."
     )
     levels = np.full((1, sinograms.shape[2]), clearest)
-    return replace(corrections, background=Background(np.zeros(1), levels, np.zeros(sinograms.shape[1], "f4")))
+    return replace(
+        corrections, background=Background(np.zeros(1), levels, np.zeros(sinograms.shape[1], "f4"))
+    )
 
 
 def _report_damage(sinograms: Array, repairs: int, views: Array, found: Findings) -> None:
@@ -174,4 +205,6 @@ def _report_damage(sinograms: Array, repairs: int, views: Array, found: Findings
     if not contrast.any():
         found.doubts.append("The sampled rows are constant, so their slices are empty.")
     elif len(blank := views[contrast < 0.1 * np.median(contrast)]):
-        found.doubts.append(f"{len(blank)} view(s) look blank; skip them: {', '.join(map(str, blank[:10]))}.")
+        found.doubts.append(
+            f"{len(blank)} view(s) look blank; skip them: {', '.join(map(str, blank[:10]))}."
+        )

@@ -23,7 +23,9 @@ def as_scan(scan: ScanLike, recipe: Recipe) -> Scan:
     if isinstance(scan, Scan):
         return scan
     if not isinstance(scan, str | os.PathLike):
-        raise ValueError(f"A scan must be a path or a Scan; got {type(scan).__name__}. Wrap arrays in Scan().")
+        raise ValueError(
+            f"A scan must be a path or a Scan; got {type(scan).__name__}. Wrap arrays in Scan()."
+        )
     datasets: Any = recipe.datasets
     return read_scan(Path(scan), datasets)
 
@@ -46,7 +48,9 @@ def reconstruct_scan(scan: ScanLike, recipe: Recipe | None = None) -> da.Array:
             return next(pipeline.slices(range(block_id[0], block_id[0] + 1), 1))[0][None]
 
     meta, name = np.empty((0, 0, 0), np.float32), f"slices-{uuid.uuid4().hex}"
-    return da.map_blocks(one_slice, chunks=((1,) * rows, (size,), (size,)), dtype="f4", meta=meta, name=name)
+    return da.map_blocks(
+        one_slice, chunks=((1,) * rows, (size,), (size,)), dtype="f4", meta=meta, name=name
+    )
 
 
 def _resolve(scan: ScanLike, recipe: Recipe | None) -> Pipeline:

@@ -39,7 +39,12 @@ class Corrections:
         return detector.flat_field(rows, wanted, wanted)
 
     def apply(
-        self, counts: Array, field: FlatField, index: int, row: int, part: slice | Array = slice(None)
+        self,
+        counts: Array,
+        field: FlatField,
+        index: int,
+        row: int,
+        part: slice | Array = slice(None),
     ) -> tuple[Array, int]:
         """One row's line integrals and its number of repairs, for ``part`` of the views.
 
@@ -117,6 +122,11 @@ class Sinograms:
         width = self.detector.projections.shape[2]
         return self.crop.column_of(straight_center(detector_column, width, self.lean))
 
+    def rows_around(self, rows: range) -> range:
+        shifts = np.zeros((1, 2)) if self.shifts is None else self.shifts
+        shape = self.detector.projections.shape[1:]
+        return source_rows(rows, shape, self.lean, shifts) if self.resamples else rows
+
     def read(self, slices: range) -> Iterator[tuple[Array, int]]:
         """Each slice's sinogram, and how many values were repaired for it."""
         if self.resamples:
@@ -129,7 +139,9 @@ class Sinograms:
         for first in range(0, len(rows), merged):
             total, repairs = self.corrections.sinogram(counts[:, first], field, first, rows[first])
             for index in range(first + 1, first + merged):
-                values, more = self.corrections.sinogram(counts[:, index], field, index, rows[index])
+                values, more = self.corrections.sinogram(
+                    counts[:, index], field, index, rows[index]
+                )
                 total, repairs = total + values, repairs + more
             mean = total / np.float32(merged) if merged > 1 else total
             yield replace(self.crop, row_bin=1).apply(mean[None])[0], repairs
@@ -138,7 +150,7 @@ class Sinograms:
         """(slice, view, column) for ``part`` of the kept views, made a few views at a time."""
         rows, shape = self.crop.detector_rows(slices), self.detector.projections.shape[1:]
         shifts = np.zeros((len(self.corrections.views), 2)) if self.shifts is None else self.shifts
-        around = source_rows(rows, shape, self.lean, shifts) if self.resamples else rows
+        around = self.rows_around(rows)
         own = slice(max(rows.start - around.start, 0), max(rows.stop - around.start, 0))
         field = self.corrections.field(self.detector, around)
         dead = self._dead_pixels(around, field) if mend else None
@@ -173,5 +185,7 @@ class Sinograms:
         views = self.corrections.views[probe].tolist()
         counts = np.concatenate([frames.read(rows, range(view, view + 1)) for view in views])
         rough = replace(self.corrections, hot_threshold=np.inf)
-        sinograms = (rough.apply(counts[:, i], field, i, row, probe)[0] for i, row in enumerate(rows))
+        sinograms = (
+            rough.apply(counts[:, i], field, i, row, probe)[0] for i, row in enumerate(rows)
+        )
         return np.array([rough.dead(values) for values in sinograms])

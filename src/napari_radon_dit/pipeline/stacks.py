@@ -104,7 +104,9 @@ def _map_lazily(
     def work_block(block: Array, findings: Array | None, block_id: tuple[int, ...] = ()) -> Array:
         found = None if findings is None else findings.item()
         with limited():  # Dask fills the cores
-            return work(block.reshape(block.shape[-2:]), block_id[:-2], found).reshape(*single, *shape)
+            return work(block.reshape(block.shape[-2:]), block_id[:-2], found).reshape(
+                *single, *shape
+            )
 
     findings, meta = None, np.empty((0,) * planes.ndim, np.float32)
     if survey:

@@ -22,7 +22,16 @@ from .sinograms import Crop, Sinograms
 
 T = TypeVar("T")
 _ORIENTATION = ("series", "angle_axis", "rotation_axis")
-_CORRECTIONS = ("signal", "skip_views", "flat_field", "air", "air_patches", "drift", "bleaching", "repair")
+_CORRECTIONS = (
+    "signal",
+    "skip_views",
+    "flat_field",
+    "air",
+    "air_patches",
+    "drift",
+    "bleaching",
+    "repair",
+)
 
 
 class Survey:
@@ -51,10 +60,14 @@ class Survey:
         crop, views = _crop(detector, recipe), detector.projections.shape[0]
         raw = self._step("read", detector, found, lambda _: read_samples(detector, rows))
         key = (raw, _values(recipe, _CORRECTIONS))
-        samples = self._step("correct", key, found, lambda f: correct_samples(self.scan, raw, recipe, f))
+        samples = self._step(
+            "correct", key, found, lambda f: correct_samples(self.scan, raw, recipe, f)
+        )
         self.best_row = self._step("row", samples, found, lambda _: _best_row(samples))
         key = (samples, recipe.angles, recipe.angle_range)
-        angles = self._step("angles", key, found, lambda f: settle_angles(self.scan, samples, views, recipe, f))
+        angles = self._step(
+            "angles", key, found, lambda f: settle_angles(self.scan, samples, views, recipe, f)
+        )
         angles = angles[samples.corrections.views]
         whole, center = self._find_axis(detector, samples, angles, recipe, found)
         sinograms = self._step("crop", (whole, crop), found, lambda _: replace(whole, crop=crop))
@@ -62,7 +75,9 @@ class Survey:
         geometry, method = self._settle_method(sinograms, samples, geometry, recipe, found)
         found.doubts += geometry.doubts()
         if geometry.half_acquisition:
-            found.notes.append(f"This is a half acquisition, so slices are {geometry.size} pixels wide.")
+            found.notes.append(
+                f"This is a half acquisition, so slices are {geometry.size} pixels wide."
+            )
         return Pipeline(
             recipe=self._written(recipe, found),
             sinograms=sinograms,
@@ -90,13 +105,17 @@ class Survey:
         _, height, width = detector.projections.shape
         plain = Sinograms(detector, samples.corrections, Crop(range(height), range(width), 1, 1))
         key: Any = (samples, recipe.lean, recipe.shifts)
-        whole = self._step("given", key, found, lambda f: given_alignment(self.scan, plain, recipe, f))
+        whole = self._step(
+            "given", key, found, lambda f: given_alignment(self.scan, plain, recipe, f)
+        )
         wants_shifts = recipe.align == "shifts" and recipe.shifts is None
         searching = wants_shifts or (recipe.align != "off" and recipe.lean is None)
         center, key, self.alignment = recipe.center, (whole, angles.tobytes()), None
         if center is None and not wants_shifts:
             heard = Findings() if searching else found
-            center = self._step("center", key, heard, lambda f: settle_center(whole, samples, angles, f))
+            center = self._step(
+                "center", key, heard, lambda f: settle_center(whole, samples, angles, f)
+            )
         start = as_center(center, width)
         if not searching:
             return whole, start
@@ -104,22 +123,40 @@ class Survey:
         result = self._step("align", key, found, lambda f: align(whole, angles, start, recipe, f))
         shifts = result.shifts if result.shifts.any() else None
         self.alignment = result
-        aligned = self._step("aligned", result, found, lambda _: replace(whole, lean=result.lean, shifts=shifts))
+        aligned = self._step(
+            "aligned", result, found, lambda _: replace(whole, lean=result.lean, shifts=shifts)
+        )
         return aligned, result.center
 
     def _settle_method(
-        self, sinograms: Sinograms, samples: Samples, geometry: Geometry, recipe: Recipe, found: Findings
+        self,
+        sinograms: Sinograms,
+        samples: Samples,
+        geometry: Geometry,
+        recipe: Recipe,
+        found: Findings,
     ) -> tuple[Geometry, Method]:
         def as_reconstructed() -> list[Array]:
-            return self._step("output", sinograms, found, lambda _: _output_samples(sinograms, samples))
+            return self._step(
+                "output", sinograms, found, lambda _: _output_samples(sinograms, samples)
+            )
 
         def extends(own: Findings) -> bool:
             truncated = is_truncated(as_reconstructed(), geometry)
-            return bool(own.guess("extend", truncated, TRUNCATED if truncated else None, sure=False))
+            return bool(
+                own.guess("extend", truncated, TRUNCATED if truncated else None, sure=False)
+            )
 
         # The centre is left out of the keys: adjusting it must not wait for these.
-        key: Any = (sinograms, geometry.angles, geometry.half_acquisition, geometry.center > geometry.width / 2)
-        extend = self._step("extend", key, found, extends) if recipe.extend is None else recipe.extend
+        key: Any = (
+            sinograms,
+            geometry.angles,
+            geometry.half_acquisition,
+            geometry.center > geometry.width / 2,
+        )
+        extend = (
+            self._step("extend", key, found, extends) if recipe.extend is None else recipe.extend
+        )
         geometry, method = replace(geometry, extend=extend), method_of(recipe)
         if not method.needs_samples:
             return geometry, method
@@ -135,14 +172,18 @@ class Survey:
             return settled
 
         key = (*key[:3], extend, replace(method, tv_strength=1.0))
-        return geometry, replace(self._step("method", key, found, settle), tv_strength=recipe.tv_strength)
+        return geometry, replace(
+            self._step("method", key, found, settle), tv_strength=recipe.tv_strength
+        )
 
     def _written(self, recipe: Recipe, found: Findings) -> Recipe:
         if recipe.pixel_size is None and self.scan.pixel_size:
             note = f"The pixel size, {self.scan.pixel_size:.4g} µm, came with the scan."
             found.guess("pixel_size", float(self.scan.pixel_size), note)
         if recipe.per_length and not (recipe.pixel_size or self.scan.pixel_size):
-            raise ValueError("Values per unit length need a pixel size; the scan has none. Give one.")
+            raise ValueError(
+                "Values per unit length need a pixel size; the scan has none. Give one."
+            )
         datasets = recipe.datasets or origin_of(self.scan).datasets
         guessed = tuple(dict.fromkeys([*recipe.guessed, *found.guesses]))
         return recipe.replace(**found.guesses, datasets=datasets or None, guessed=guessed)

@@ -1,0 +1,30 @@
+"""The ``radon-dit`` command."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+from .arguments import parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit status: 0 when done, 1 for bad input or a failed scan, 2 for bad usage, 130 if stopped."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a legacy console cannot print every symbol
+            stream.reconfigure(errors="backslashreplace")
+    options = parser().parse_args(argv)
+    from . import commands  # only now, so that --help is quick
+
+    try:
+        return commands.run(options)
+    except KeyboardInterrupt:
+        print(
+            "Stopped. An OME-Zarr export resumes when you run the same command again.",
+            file=sys.stderr,
+        )
+        return 130
+    except Exception as error:
+        if os.environ.get("RADON_DIT_DEBUG"):
+            raise
+        print(f"Error: {commands.printable(commands.describe_error(error))}", file=sys.stderr)
+        return 1

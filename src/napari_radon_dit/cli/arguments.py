@@ -1,0 +1,116 @@
+"""The command line's grammar."""
+
+import argparse
+import json
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+
+def parser() -> argparse.ArgumentParser:
+    root = argparse.ArgumentParser(
+        prog="radon-dit", description="Parallel-beam tomography.", allow_abbrev=False
+    )
+    root.add_argument("--version", action="version", version=version("napari-radon-dit"))
+    commands = root.add_subparsers(dest="command", required=True)
+
+    def command(name: str, about: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=about, description=about, allow_abbrev=False)
+
+    demo = command(
+        "demo", "Open a generated raw scan in napari, or write it and its volume as files."
+    )
+    demo.add_argument(
+        "--output", type=Path, metavar="DIR", help="write files here, and open no window"
+    )
+    demo.add_argument(
+        "--overwrite", action="store_true", help="replace the files of an earlier demo"
+    )
+
+    inspect = command("inspect", "Print the recipe, with everything that was worked out, as JSON.")
+    inspect.add_argument("input", type=Path, help="a scan's file or folder")
+    _recipe_options(inspect)
+
+    reconstruct = command("reconstruct", "Reconstruct a scan into a volume.")
+    reconstruct.add_argument("input", type=Path, help="a scan's file or folder")
+    reconstruct.add_argument(
+        "output", type=Path, help="ends in .ome.zarr, .tif, .mrc or .tiffs (a folder)"
+    )
+
+    batch = command("batch", "Reconstruct many scans with one recipe, finding the centre of each.")
+    batch.add_argument("inputs", type=Path, nargs="+", metavar="input")
+    batch.add_argument(
+        "--output", type=Path, required=True, metavar="DIR", help="the folder for the volumes"
+    )
+    batch.add_argument("--format", choices=["ome.zarr", "tif", "mrc", "tiffs"], default="ome.zarr")
+    for exporter in (reconstruct, batch):
+        _recipe_options(exporter)
+        _export_options(exporter)
+
+    paper = command(
+        "paper", "Reproduce the paper's tables and figures, and compare the methods fairly."
+    )
+    paper.add_argument("images", type=Path, help="a folder of test images")
+    paper.add_argument("output", type=Path, help="the folder for the report")
+    paper.add_argument("--overwrite", action="store_true", help="replace an earlier report")
+    return root
+
+
+def _recipe_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--recipe", type=Path, metavar="FILE", help="saved settings; other options override them")
+    angles = command.add_mutually_exclusive_group().add_argument
+    angles("--angles", type=Path, metavar="FILE", help="a list with one angle for each view")
+    angles(
+        "--angle-range",
+        type=float,
+        nargs=2,
+        metavar=("FIRST", "LAST"),
+        help="degrees of the first and the last view",
+    )
+    add("--center", type=float, metavar="C", help="the detector column of the axis, from 0")
+    add("--signal", choices=["transmission", "attenuation", "emission"])
+    add("--method", choices=["dit", "fbp", "dit-tv"])
+    add(
+        "--rows", type=_span, metavar="A:B", help="detector rows from A up to, but not including, B"
+    )
+    add("--align", action="store_true", help="find each view's shift and the lean of the axis")
+    add("--dataset", metavar="NAME", help="which dataset or series holds the projections")
+    add(
+        "--set",
+        type=_setting,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="any other recipe setting, such as binning=2",
+    )
+
+
+def _export_options(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--overwrite", action="store_true", help="replace an output, once the new one is whole"
+    )
+    command.add_argument(
+        "--memory", metavar="2GB", help="the budget; by default a share of what is free"
+    )
+    command.add_argument(
+        "--scheduler", metavar="ADDRESS", help="run on this dask.distributed scheduler"
+    )
+
+
+def _span(text: str) -> tuple[int, int | None]:
+    try:
+        start, stop = text.split(":")
+        return int(start or 0), int(stop) if stop else None
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be A:B, such as 100:200; got {text!r}") from None
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"must be NAME=VALUE, such as binning=2; got {text!r}")
+    try:
+        return name, json.loads(value)
+    except json.JSONDecodeError:
+        return name, value
