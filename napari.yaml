@@ -1,2 +1,86 @@
 name: napari-radon-dit
 display_name: Radon DIT
+categories: ["Image Processing", "Simulation", "Transformations"]
+contributions:
+  commands:
+    - id: napari-radon-dit.project
+      title: Project
+      python_name: napari_radon_dit.widgets.simulate:ProjectWidget
+    - id: napari-radon-dit.add_noise
+      title: Add noise
+      python_name: napari_radon_dit.widgets.simulate:NoiseWidget
+    - id: napari-radon-dit.reconstruct
+      title: Reconstruct
+      python_name: napari_radon_dit.widgets.reconstruct:ReconstructWidget
+    - id: napari-radon-dit.error_map
+      title: Error map
+      python_name: napari_radon_dit.widgets.error_map:ErrorMapWidget
+    - id: napari-radon-dit.compare
+      title: Compare methods
+      python_name: napari_radon_dit.widgets.compare:CompareWidget
+    - id: napari-radon-dit.read
+      title: Open a scan or an exported volume
+      python_name: napari_radon_dit.widgets.reader:get_reader
+    - id: napari-radon-dit.sample_shepp_logan
+      title: Shepp-Logan phantom
+      python_name: napari_radon_dit.widgets.samples:shepp_logan
+    - id: napari-radon-dit.sample_disk
+      title: Uniform disk
+      python_name: napari_radon_dit.widgets.samples:disk
+    - id: napari-radon-dit.sample_phantom_3d
+      title: 3-D phantom
+      python_name: napari_radon_dit.widgets.samples:phantom_3d
+    - id: napari-radon-dit.sample_phantom_projections
+      title: 3-D phantom, projections
+      python_name: napari_radon_dit.widgets.samples:phantom_projections
+    - id: napari-radon-dit.sample_raw_scan
+      title: Raw scan
+      python_name: napari_radon_dit.widgets.samples:raw_scan
+    - id: napari-radon-dit.sample_tilt_series
+      title: Tilt series
+      python_name: napari_radon_dit.widgets.samples:tilt_series
+  widgets:
+    - command: napari-radon-dit.project
+      display_name: Project
+    - command: napari-radon-dit.add_noise
+      display_name: Add noise
+    - command: napari-radon-dit.reconstruct
+      display_name: Reconstruct
+    - command: napari-radon-dit.error_map
+      display_name: Error map
+    - command: napari-radon-dit.compare
+      display_name: Compare methods
+  # TIFF is left to napari's own reader, whose layers Reconstruct also takes.
+  readers:
+    - command: napari-radon-dit.read
+      accepts_directories: true
+      filename_patterns:
+        ["*.h5", "*.hdf5", "*.hdf", "*.nx", "*.nxs", "*.mrc", "*.mrcs", "*.st", "*.ali"]
+  sample_data:
+    - command: napari-radon-dit.sample_shepp_logan
+      key: shepp_logan
+      display_name: Shepp-Logan phantom
+    - command: napari-radon-dit.sample_disk
+      key: disk
+      display_name: Uniform disk
+    - command: napari-radon-dit.sample_phantom_3d
+      key: phantom_3d
+      display_name: 3-D phantom
+    - command: napari-radon-dit.sample_phantom_projections
+      key: phantom_projections
+      display_name: 3-D phantom, projections
+    - command: napari-radon-dit.sample_raw_scan
+      key: raw_scan
+      display_name: Raw scan
+    - command: napari-radon-dit.sample_tilt_series
+      key: tilt_series
+      display_name: Tilt series
+  menus:
+    napari/layers/transform:
+      - command: napari-radon-dit.project
+      - command: napari-radon-dit.reconstruct
+    napari/layers/filter:
+      - command: napari-radon-dit.add_noise
+    napari/layers/measure:
+      - command: napari-radon-dit.error_map
+      - command: napari-radon-dit.compare

@@ -3,7 +3,6 @@
 import os
 import sys
 import threading
-import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -18,7 +17,7 @@ from ..formats.opening import read_scan
 from ..formats.scan import Scan
 from ..pipeline.batch import for_each_scan, output_names, run_batch
 from ..pipeline.export import Outcome, run_export
-from ..pipeline.recipe import Recipe, without_guesses
+from ..pipeline.recipe import Recipe, changed
 from ..pipeline.survey import Survey
 
 __all__ = ["describe_error", "printable", "run"]
@@ -37,8 +36,7 @@ def run(options: Namespace) -> int:
         "batch": _batch,
         "paper": _paper,
     }
-    with _progress_bar(), warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: _say([], [str(message)])
+    with _progress_bar():
         return command[options.command](options) or 0
 
 
@@ -67,12 +65,14 @@ def _progress_bar() -> Iterator[None]:
                     desc=stage, total=total, delay=1, mininterval=pace, bar_format=layout
                 )
             bars[stage].update(done - bars[stage].n)
+            if done >= total:
+                close()
 
     def close() -> None:
         while bars:
             bars.popitem()[1].close()
 
-    watcher = Watcher(show)
+    watcher = Watcher(show, on_warning=lambda message: _say([], [message]))
     try:
         with watched(watcher):
             yield
@@ -105,7 +105,6 @@ def _demo(options: Namespace) -> None:
 
 
 def _recipe(options: Namespace, saved: Recipe) -> Recipe:
-    """``saved`` with the options. Guesses that may have rested on a changed setting are redone."""
     changes = {
         n: getattr(options, n) for n in ("center", "signal", "method", "rows", "angle_range")
     }
@@ -117,17 +116,7 @@ def _recipe(options: Namespace, saved: Recipe) -> Recipe:
     if options.dataset:
         changes["datasets"] = {**(saved.datasets or {}), "projections": options.dataset}
     changes |= dict(options.set)
-    harmless = {
-        "center",
-        "method",
-        "rows",
-        "dtype",
-        "filter",
-        "interpolation",
-        "tv_strength",
-        "rings",
-    }
-    return (saved if set(changes) <= harmless else without_guesses(saved)).replace(**changes)
+    return changed(saved, **changes)
 
 
 def _saved(options: Namespace) -> Recipe:

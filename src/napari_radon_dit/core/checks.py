@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .progress import overhear
+
 Array = NDArray[Any]
 
 MIN_WIDTH = 4
@@ -21,7 +23,8 @@ class ScanWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, ScanWarning, stacklevel=3)
+    if not overhear(message):
+        warnings.warn(message, ScanWarning, stacklevel=3)
 
 
 def check_choice(name: str, value: object, choices: Iterable[object]) -> None:

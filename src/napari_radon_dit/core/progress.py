@@ -22,6 +22,7 @@ class Cancelled(Exception):
 class Watcher:
     on_progress: Callable[[str, int, int], object] | None = None
     stop: threading.Event = field(default_factory=threading.Event)
+    on_warning: Callable[[str], object] | None = None
 
 
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
@@ -60,3 +61,11 @@ def tracked(items: Sequence[T], stage: str) -> Iterator[T]:
         report(stage, done, len(items))
         yield item
     report(stage, len(items), len(items))
+
+
+def overhear(warning: str) -> bool:
+    """Hand a warning to the watcher, if it wants them. Python's own filters are not thread-safe."""
+    if (watcher := _watcher.get()) and watcher.on_warning:
+        watcher.on_warning(warning)
+        return True
+    return False

@@ -15,7 +15,7 @@ from .data_exchange import read_data_exchange
 from .hdf5 import DatasetStore, in_degrees, member, store_of, units_of, vector_of, walk
 from .nexus import read_nexus
 from .ome_zarr import multiscale_of
-from .scan import Origin, Scan, with_origin
+from .scan import Origin, Scan, origin_of, with_origin
 from .stores import ScanError, reading
 from .text import to_micrometres
 from .volume import ATTRIBUTE
@@ -23,10 +23,10 @@ from .volume import ATTRIBUTE
 
 def read_hdf5(path: Path, chosen: Mapping[str, str]) -> Scan:
     with reading(path), h5py.File(path, "r") as file:
-        if not chosen and (scan := read_data_exchange(file)):
-            return scan
-        nodes = walk(file)
-        if scan := read_nexus(file, nodes, chosen):
+        scan = None if chosen else read_data_exchange(file)
+        nodes = {} if scan else walk(file)
+        if scan := scan or read_nexus(file, nodes, chosen):
+            origin_of(scan).files.append(path)
             return scan
         for name in chosen.values():
             member(file, name)  # names the missing file, if it is a dead link

@@ -21,7 +21,7 @@ def read_data_exchange(file: h5py.File) -> Scan | None:
         group = nested
     if not isinstance(group, h5py.Group) or (data := member(group, "data")) is None:
         return None
-    origin = Origin()
+    origin = Origin(standard=True)
     projections = _frames(data, origin, "")
     order = as_text(data.attrs.get("axes"))
     stores = []

@@ -11,7 +11,7 @@ import numpy as np
 from ..core.angles import look_like_radians
 from ..core.checks import MAX_ROWS, Array
 from .scan import Origin
-from .stores import Key, RawStore, ScanError, reading
+from .stores import Key, MissingPart, RawStore, ScanError, reading
 from .text import to_micrometres
 
 
@@ -79,8 +79,10 @@ def _virtual_block(dataset: h5py.Dataset, source: Any, origin: Origin) -> tuple[
         return _decoded_together(part, origin)
 
 
-def _missing(what: str, target: str) -> ScanError:
-    return ScanError(f"{what} is kept in {target}, which is missing. Copy it along with the scan.")
+def _missing(what: str, target: str) -> MissingPart:
+    return MissingPart(
+        f"{what} is kept in {target}, which is missing. Copy it along with the scan."
+    )
 
 
 def member(group: h5py.Group, name: str) -> Any:

@@ -13,7 +13,7 @@ from .scan import Origin, Scan, origin_of, stores_of, with_origin
 from .stores import Picked, RawStore, ScanError, reading
 from .text import read_plain, to_micrometres, to_number
 
-MRC_SUFFIXES = (".mrc", ".st", ".ali", ".mrcs", ".rec")
+MRC_SUFFIXES = (".mrc", ".st", ".ali", ".mrcs")
 _MODES = {0: "i1", 1: "i2", 2: "f4", 6: "u2", 12: "f2"}
 _REFUSED = {3: "complex", 4: "complex", 16: "RGB", 101: "4-bit"}
 _IMOD_STAMP = 1146047817

@@ -12,16 +12,18 @@ import numpy as np
 from ..core.angles import as_angles
 from ..core.checks import check_choice, warn
 from .angle_list import read_angles
-from .choice import ROLES
+from .choice import ROLES, ChoiceNeeded
 from .containers import read_hdf5, read_zarr
 from .folder import read_folder, scan_root
 from .folder_layout import visible_files
 from .mrc import MRC_SUFFIXES, read_mrc, sort_by_angle
-from .pictures import PICTURE_SUFFIXES, read_picture
+from .pictures import PICTURE_SUFFIXES, TIFF_SUFFIXES, read_picture
 from .scan import Origin, Scan, origin_of, stores_of, with_origin
-from .stores import RawStore, ScanError, reading
+from .stores import MissingPart, RawStore, ScanError, reading
 
 HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf", ".nx", ".nxs", ".hspy")
+SCAN_SUFFIXES = (*HDF5_SUFFIXES, *MRC_SUFFIXES, *TIFF_SUFFIXES)
+_FEWEST_PICTURES = 12
 _LIST_SUFFIXES = (".tlt", ".rawtlt", ".txt", ".csv", ".tsv", ".dat")
 _LIST_NAMES = re.compile(r"angle|theta|tilts?\b", re.IGNORECASE)
 
@@ -79,6 +81,29 @@ def read_scan(path: Path, datasets: Mapping[str, str] | None = None, angles: Any
     if is_mrc:
         sort_by_angle(scan)
     return scan
+
+
+def looks_like_scan(path: Path) -> bool:
+    """Whether to claim ``path`` in napari, where many such files and folders are something else."""
+    try:
+        source = _scan_within(path)
+        if source.is_dir() and not is_zarr(source):
+            names = [
+                f.name.lower()
+                for f in visible_files(source)
+                if f.suffix.lower() in PICTURE_SUFFIXES
+            ]
+            return len(names) >= _FEWEST_PICTURES or any(re.match("flat|dark", n) for n in names)
+        scan = read_scan(path)
+    except MissingPart:
+        return True  # so that the message names what is missing
+    except (ValueError, OSError) as error:
+        return isinstance(error, ChoiceNeeded) and path.suffix.lower() in (".nx", ".nxs")
+    shape, origin = stores_of(scan)["projections"].shape, origin_of(scan)
+    if source.suffix.lower() in MRC_SUFFIXES and scan.angles is None:
+        return shape[0] > 3 and len(set(shape)) > 1  # a cube is a density map
+    told = scan.angles is not None or origin.angle_problem or "flats" in stores_of(scan)
+    return bool(shape[0] > 1 and (told or origin.standard))
 
 
 def is_zarr(path: Path) -> bool:

@@ -26,6 +26,12 @@ class Origin:
     flat_views: Sequence[int] | None = None  # how many views had been taken before each flat
     angle_problem: str | None = None  # why the angles beside the scan could not be used
     datasets: Mapping[str, str] | None = None
+    standard: bool = False  # the file says that it is a tomography scan
+    in_memory: bool = False  # some frames come from layers, and not from the files
+
+    @property
+    def on_disk(self) -> bool:
+        return bool(self.files) and not self.in_memory
 
 
 class Scan:

@@ -39,6 +39,10 @@ class ScanError(ValueError):
     """A file that is no usable scan."""
 
 
+class MissingPart(ScanError):
+    """A scan that links to a file which is not there."""
+
+
 @dataclass(frozen=True)
 class RawStore:
     """Uncompressed values in C order, from a byte offset on."""

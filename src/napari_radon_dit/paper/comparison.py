@@ -13,7 +13,7 @@ from ..core.angles import even_angles
 from ..core.checks import Array, as_finite, check_choice, check_number, check_size
 from ..core.geometry import Geometry, circle
 from ..core.methods import Method, reconstruct_slice
-from ..core.metrics import slice_metrics
+from ..core.metrics import image_metrics
 from ..core.noise import gaussian_noise
 from ..core.phantoms import ellipse_sinogram
 from ..core.projector import pad_to, project_slice
@@ -29,7 +29,17 @@ OURS = {
 }
 PEERS = {"iradon, cubic": "cubic", "iradon, linear": "linear"}
 BASELINES = ("DIT as published (paper)", "FBP-M (paper's baseline)", "FBP-MS (paper's baseline)")
-METHODS = (*OURS, *PEERS, *BASELINES)
+METHODS = {
+    "DIT": "This package's default",
+    "DIT, denoised": "DIT with the automatic Wiener filter",
+    "DIT-TV": "DIT refined by total variation",
+    "FBP": "A sound filtered back-projection: padded ramp, cubic interpolation",
+    "iradon, cubic": "scikit-image's FBP at its most accurate",
+    "iradon, linear": "scikit-image's FBP with its defaults",
+    BASELINES[0]: "With the paper's frequency cuts and rescaling",
+    BASELINES[1]: "Unpadded and clipped, then matched in the mean. It shows cupping",
+    BASELINES[2]: "FBP-M, matched to the truth's mean and standard deviation",
+}
 _BLIND = ("Residual (%)", "Held-out error (%)", "FRC resolution (px)")
 
 
@@ -82,12 +92,19 @@ def compare(
         started = time.perf_counter()
         image = _reconstruct(method, noisy, truth).astype(np.float32) * circle(size)
         seconds = time.perf_counter() - started
-        scores = slice_metrics(image, truth, even_angles(views) if thorough else None, peak)
+        scores = image_metrics(image, truth, even_angles(views) if thorough else None, peak)
         if thorough:
             scores |= dict(zip(_BLIND, _blind_scores(method, noisy), strict=True))
         return Trial(method, views, percent, image, scores | {"Time (s)": seconds})
 
     return thread_map(trial, list(product(view_counts, percents, methods)), "Comparing")
+
+
+def side_by_side(trials: Sequence[Trial], truth: Array, methods: int) -> tuple[Array, Array]:
+    """The images and their errors, as (case, y, x) with the methods along x."""
+    cases = [trials[start : start + methods] for start in range(0, len(trials), methods)]
+    images = np.array([np.hstack([trial.image for trial in case]) for case in cases])
+    return images, images - np.tile(truth, methods)
 
 
 def _reconstruct(method: str, sinogram: Array, truth: Array) -> Array:

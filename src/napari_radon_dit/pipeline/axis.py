@@ -61,6 +61,13 @@ def given_alignment(scan: Scan, whole: Sinograms, recipe: Recipe, found: Finding
     )
 
 
+def describe_alignment(whole: Sinograms) -> list[str]:
+    notes = [f"A lean of {whole.lean:.2f}° is corrected."] if whole.lean else []
+    if whole.shifts is not None:
+        notes.append(f"Views are shifted by up to {np.abs(whole.shifts).max():.1f} pixels.")
+    return notes
+
+
 def settle_center(whole: Sinograms, samples: Samples, angles: Array, found: Findings) -> float:
     sinograms, width = samples.sinograms, samples.sinograms.shape[2]
     if whole.resamples:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..core.progress import Cancelled
+from ..formats.exported import record_of
+from ..formats.opening import SCAN_SUFFIXES
 from .export import Outcome
 from .recipe import Recipe, without_guesses
 
@@ -55,3 +57,14 @@ def run_batch(
         except Exception as error:  # one bad scan must not stop the night's work
             result = BatchResult(scan, output, None, str(error) or type(error).__name__)
         yield result
+
+
+def scans_in(folder: Path, outputs: Path) -> list[Path]:
+    """Scan files and subfolders, less the volumes that were exported from them."""
+    entries = (e for e in sorted(folder.iterdir()) if not e.name.startswith(".") and e != outputs)
+    scans = [e for e in entries if e.is_dir() or e.suffix.lower() in SCAN_SUFFIXES]
+    if not (scans := [s for s in scans if s.suffix != ".partial" and record_of(s) is None]):
+        raise ValueError(
+            f"{folder} must hold scan files, or a subfolder for each scan; found neither."
+        )
+    return scans

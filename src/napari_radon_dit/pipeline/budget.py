@@ -67,3 +67,11 @@ def allot(pipeline: Pipeline, budget: int, threads: int) -> Allotment:
             "memory budget. Slices were made one at a time."
         )
     return Allotment(threads, max(at_once, 1), doubt)
+
+
+def check_fits(size: int, what: str, remedy: str) -> None:
+    """For results that the viewer holds in memory."""
+    if size > default_budget():
+        raise ValueError(
+            f"The {what} needs {format_bytes(size)}, and {format_bytes(default_budget())} of memory can be spared. {remedy}"
+        )

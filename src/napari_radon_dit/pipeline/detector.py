@@ -64,6 +64,7 @@ class Frames:
                 out[batch.start : batch.stop, which] = self._read(batch, span)[
                     :, places[which] - span.start
                 ]
+        report("Reading", out[..., 0].size, out[..., 0].size)
         return out
 
     def _batches(self, views: range, rows: int) -> list[range]:

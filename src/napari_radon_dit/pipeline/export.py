@@ -27,6 +27,10 @@ from .survey import Survey
 _FEW_ROWS = 8  # are read straight from compressed frames, since that too is a single pass
 
 
+class OtherExportWaiting(ValueError):
+    """An unfinished export has this name, but another recipe or input."""
+
+
 @dataclass(frozen=True)
 class Outcome:
     recipe: Recipe
@@ -77,7 +81,7 @@ def run_export(
 ) -> Outcome:
     output = output.expanduser().resolve()
     resumes, budget = writer_for(output) is OmeZarrWriter, as_bytes(memory)
-    if scheduler and not origin_of(scan).files:
+    if scheduler and not origin_of(scan).on_disk:
         raise ValueError(
             "A cluster needs a scan that is in files; this one is in memory. Save it first."
         )
@@ -166,7 +170,7 @@ def _earlier_range(
         return earlier["range"][0], earlier["range"][1]
     if earlier and not overwrite:
         changed = "input" if not job or earlier.get("input") != job["input"] else "recipe"
-        raise ValueError(
+        raise OtherExportWaiting(
             f"An unfinished export of {staging.output.name} was made with another {changed}. Run it as "
             f"before to resume it; or start again with --overwrite, or by deleting {staging.folder}."
         )

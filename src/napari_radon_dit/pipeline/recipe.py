@@ -12,6 +12,17 @@ from ..core.methods import Method
 from ..formats.text import read_text
 
 VERSION = 1
+_LEVELS = {"extend", "noise", "tv_weight", "nonnegative"}
+_AXIS = {"center", "lean", "shifts"}
+_RESTS_ON = (
+    (
+        {"datasets", "series", "angle_axis", "rotation_axis"},
+        {"signal", "angles", "air_patches", *_AXIS, *_LEVELS},
+    ),
+    ({"signal", "flat_field"}, {"air_patches", *_LEVELS}),
+    ({"columns", "binning"}, _LEVELS),
+    ({"align"}, _AXIS),
+)
 _Index = Annotated[int, Field(ge=0)]
 _Sigma = Annotated[float, Field(ge=0, le=100)]
 _Shift = Annotated[float, Field(ge=-1e6, le=1e6)]
@@ -71,6 +82,7 @@ class Recipe(BaseModel):
     per_length: Literal["um", "mm", "cm"] | None = None
     # The fields above that were worked out from a scan, and not chosen
     guessed: tuple[str, ...] = ()
+    scan_id: str | None = None  # of that scan; on another one, the guesses are made again
 
     def __init__(self, /, **settings: Any) -> None:
         try:
@@ -136,6 +148,14 @@ class Recipe(BaseModel):
 def without_guesses(recipe: Recipe) -> Recipe:
     """The user's own choices, for another scan."""
     return recipe.replace(**{name: Recipe.model_fields[name].default for name in recipe.guessed})
+
+
+def changed(recipe: Recipe, **changes: Any) -> Recipe:
+    """As ``replace``, and the guesses that rested on the old values are open again."""
+    different = {name for name, value in changes.items() if getattr(recipe, name, None) != value}
+    stale = {name for causes, effects in _RESTS_ON if different & causes for name in effects}
+    reopened = dict.fromkeys((stale | {"value_range"}) & set(recipe.guessed)) if different else {}
+    return recipe.replace(**(reopened | changes))
 
 
 def method_of(recipe: Recipe) -> Method:

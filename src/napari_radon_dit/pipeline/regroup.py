@@ -17,7 +17,7 @@ _TILE_BYTES = 64 * 2**20
 _ROLES = ("projections", "flats", "darks")
 
 
-def _slow(detector: Detector) -> dict[str, Frames]:
+def slow_frames(detector: Detector) -> dict[str, Frames]:
     sources = {role: getattr(detector, role) for role in _ROLES}
     return {
         role: f for role, f in sources.items() if f and min(f.chunks[1], f.shape[1]) > _CHEAP_ROWS
@@ -26,13 +26,13 @@ def _slow(detector: Detector) -> dict[str, Frames]:
 
 def regrouped_bytes(detector: Detector) -> int:
     return sum(
-        math.prod(frames.shape) * frames.dtype.itemsize for frames in _slow(detector).values()
+        math.prod(frames.shape) * frames.dtype.itemsize for frames in slow_frames(detector).values()
     )
 
 
 def regroup(detector: Detector, folder: Path, runner: Runner) -> Detector:
     folder.mkdir(exist_ok=True)
-    for role, frames in _slow(detector).items():
+    for role, frames in slow_frames(detector).items():
         path = folder / f"{role}.raw"
         with path.open("wb") as file:
             file.truncate(math.prod(frames.shape) * frames.dtype.itemsize)

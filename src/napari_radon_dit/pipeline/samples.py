@@ -1,5 +1,6 @@
 """The survey's first half: which way up the scan is, and how its counts become line integrals."""
 
+import hashlib
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..correct.flats import FlatField
 from ..correct.repair import fill_invalid, hot_threshold
 from ..correct.signal import axis_is_horizontal, guess_signal
 from ..formats.scan import Scan, origin_of, stores_of
+from ..formats.stores import read
 from .detector import Detector
 from .findings import Findings
 from .recipe import Recipe
@@ -38,6 +40,20 @@ class Samples:
     def by_content(self) -> list[int]:
         """Indices into the rows, fullest first."""
         return np.argsort(-self.sinograms[:, ::4].std(axis=2).mean(axis=1), kind="stable").tolist()
+
+
+def identify(scan: Scan) -> str:
+    """A digest of a few rows of the middle frame, which stays the same when the files move."""
+    store = stores_of(scan)["projections"]
+    *lead, rows, _ = store.shape
+    key = (
+        *(slice(n // 2, n // 2 + 1) for n in lead),
+        slice(max(rows // 2 - 16, 0), rows // 2 + 16),
+        slice(None),
+    )
+    return hashlib.sha256(
+        f"{store.shape}".encode() + as_float32(read(store, key)).tobytes()
+    ).hexdigest()[:16]
 
 
 def orient(scan: Scan, recipe: Recipe, found: Findings) -> tuple[Detector, list[int]]:

@@ -136,7 +136,7 @@ def fingerprint(origin: Origin) -> str | None:
         for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
             stat = file.stat()
             digest.update(os.fsencode(file) + f":{stat.st_size}:{stat.st_mtime_ns}".encode())
-    return digest.hexdigest() if origin.files else None
+    return digest.hexdigest() if origin.on_disk else None
 
 
 def remove(path: Path) -> None:

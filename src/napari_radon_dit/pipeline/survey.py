@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,12 +13,12 @@ from ..core.geometry import Geometry, as_center
 from ..core.methods import Method
 from ..correct.alignment import Alignment
 from ..formats.scan import Scan, origin_of
-from .axis import align, given_alignment, settle_angles, settle_center
+from .axis import align, describe_alignment, given_alignment, settle_angles, settle_center
 from .detector import Detector
 from .findings import Findings
-from .recipe import Recipe, method_of
+from .recipe import Recipe, method_of, without_guesses
 from .resolved import Pipeline
-from .samples import Samples, correct_samples, orient, read_samples
+from .samples import Samples, correct_samples, identify, orient, read_samples
 from .sinograms import Crop, Sinograms
 
 T = TypeVar("T")
@@ -45,17 +46,18 @@ class Survey:
         self._stand_ins: dict[Detector, Detector] = {}
 
     def detector(self, recipe: Recipe) -> Detector:
-        return self._orient(recipe, Findings())[0]
+        return self._orient(self._for_this_scan(recipe, Findings()), Findings())[0]
 
     def read_from(self, original: Detector, copy: Detector) -> None:
         """Use a copy of the frames that is quicker to read."""
         self._stand_ins = {original: copy}
 
     def resolve(self, recipe: Recipe) -> Pipeline:
-        origin = origin_of(self.scan)
+        origin, found = origin_of(self.scan), Findings()
+        recipe = self._for_this_scan(recipe, found)
         own_angles = recipe.angles is None and recipe.angle_range is None
         notes = [note for note in origin.notes if own_angles or not note.startswith("Angles were")]
-        found = Findings(notes=notes, doubts=list(origin.doubts))
+        found.include(Findings(notes=notes, doubts=origin.doubts))
         detector, rows = self._orient(recipe, found)
         crop, views = _crop(detector, recipe), detector.projections.shape[0]
         raw = self._step("read", detector, found, lambda _: read_samples(detector, rows))
@@ -94,6 +96,18 @@ class Survey:
         found.include(self._answers[name][2])
         return self._answers[name][1]
 
+    @cached_property
+    def _scan_id(self) -> str:
+        return identify(self.scan)
+
+    def _for_this_scan(self, recipe: Recipe, found: Findings) -> Recipe:
+        if recipe.scan_id in (None, self._scan_id) or not recipe.guessed:
+            return recipe
+        found.notes.append(
+            f"The recipe is from another scan, so these were found again: {', '.join(recipe.guessed)}."
+        )
+        return without_guesses(recipe)
+
     def _orient(self, recipe: Recipe, found: Findings) -> tuple[Detector, list[int]]:
         key = _values(recipe, _ORIENTATION)
         detector, rows = self._step("orient", key, found, lambda f: orient(self.scan, recipe, f))
@@ -118,6 +132,7 @@ class Survey:
             )
         start = as_center(center, width)
         if not searching:
+            found.notes += describe_alignment(whole)
             return whole, start
         key = (*key, recipe.align, recipe.center)
         result = self._step("align", key, found, lambda f: align(whole, angles, start, recipe, f))
@@ -186,7 +201,9 @@ class Survey:
             )
         datasets = recipe.datasets or origin_of(self.scan).datasets
         guessed = tuple(dict.fromkeys([*recipe.guessed, *found.guesses]))
-        return recipe.replace(**found.guesses, datasets=datasets or None, guessed=guessed)
+        return recipe.replace(
+            **found.guesses, datasets=datasets or None, guessed=guessed, scan_id=self._scan_id
+        )
 
 
 def _values(recipe: Recipe, names: tuple[str, ...]) -> tuple[Any, ...]:

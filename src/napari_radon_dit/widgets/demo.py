@@ -1,0 +1,16 @@
+"""The window that ``radon-dit demo`` opens."""
+
+from importlib.util import find_spec
+
+
+def has_qt() -> bool:
+    return any(find_spec(binding) for binding in ("PyQt6", "PySide6", "PyQt5"))
+
+
+def show_demo() -> None:
+    import napari
+
+    viewer = napari.Viewer(title="napari-radon-dit")
+    viewer.open_sample("napari-radon-dit", "raw_scan")
+    viewer.window.add_plugin_dock_widget("napari-radon-dit", "Reconstruct")
+    napari.run()

@@ -1,0 +1,81 @@
+"""File dialogs and questions. Names are always shown as plain text."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import (
+    QComboBox,
+    QDialog,
+    QDialogButtonBox,
+    QFileDialog,
+    QFormLayout,
+    QMessageBox,
+)
+
+from ..formats.choice import ROLES, ChoiceNeeded
+
+
+def open_files(parent: Any, title: str, patterns: str = "", many: bool = False) -> list[Path]:
+    patterns = ";;".join(filter(None, [patterns, "All files (*)"]))
+    if many:
+        return [Path(name) for name in QFileDialog.getOpenFileNames(parent, title, "", patterns)[0]]
+    return [
+        Path(name) for name in QFileDialog.getOpenFileName(parent, title, "", patterns)[:1] if name
+    ]
+
+
+def open_folder(parent: Any, title: str) -> Path | None:
+    name = QFileDialog.getExistingDirectory(parent, title)
+    return Path(name) if name else None
+
+
+def save_path(parent: Any, title: str, suggestion: Path, kinds: Mapping[str, str]) -> Path | None:
+    """A path with one of the suffixes in ``kinds``. If it exists, the user has agreed to replace it."""
+    filters = {f"{kind} (*{suffix})": suffix for kind, suffix in kinds.items()}
+    quiet = QFileDialog.Option.DontConfirmOverwrite  # it would miss folders, and an added suffix
+    name, chosen = QFileDialog.getSaveFileName(
+        parent, title, str(suggestion), ";;".join(filters), options=quiet
+    )
+    if not name:
+        return None
+    first, suffix = next(iter(kinds.values())), filters.get(chosen, next(iter(kinds.values())))
+    if suffix != first:  # not every platform's dialog changes the suggested suffix with the filter
+        name = name.removesuffix(first)
+    path = Path(name if name.lower().endswith(tuple(kinds.values())) else name + suffix)
+    return path if not path.exists() or confirm(parent, f"{path} exists. Replace it?") else None
+
+
+def confirm(parent: Any, question: str) -> bool:
+    answers = QMessageBox.StandardButton
+    box = QMessageBox(
+        QMessageBox.Icon.Question, "napari-radon-dit", question, answers.Yes | answers.No, parent
+    )
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    box.setDefaultButton(answers.No)
+    return bool(box.exec() == answers.Yes)
+
+
+def choose_datasets(parent: Any, choice: ChoiceNeeded) -> dict[str, str] | None:
+    dialog = QDialog(parent)
+    dialog.setWindowTitle("Which data are the scan?")
+    form, boxes = QFormLayout(dialog), {}
+    for role in ROLES if choice.others else ROLES[:1]:
+        boxes[role] = box = QComboBox(toolTip=f"Where the {role} are kept")
+        box.addItems(
+            choice.candidates if role == "projections" else ["(find by name)", *choice.others]
+        )
+        form.addRow(role.capitalize(), box)
+    kinds = QDialogButtonBox.StandardButton
+    buttons = QDialogButtonBox(kinds.Ok | kinds.Cancel)
+    buttons.accepted.connect(dialog.accept)
+    buttons.rejected.connect(dialog.reject)
+    form.addRow(buttons)
+    if not dialog.exec():
+        return None
+    return {
+        role: box.currentText()
+        for role, box in boxes.items()
+        if role == "projections" or box.currentIndex()
+    }

@@ -1,0 +1,211 @@
+"""What all the docks share: a scrolling form, a footer with progress and Cancel, plain messages."""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from magicgui.widgets import Container, PushButton, Widget
+from qtpy.QtCore import QEvent, QObject, Qt, QTimer
+from qtpy.QtWidgets import (
+    QAbstractSpinBox,
+    QComboBox,
+    QDockWidget,
+    QHBoxLayout,
+    QPlainTextEdit,
+    QProgressBar,
+    QScrollArea,
+    QVBoxLayout,
+    QWidget,
+)
+from superqt import QCollapsible
+
+from ..core.checks import describe_error
+from ..pipeline.warm_up import warm_up
+from .dialogs import confirm
+from .guard import guard_lazy_layers
+from .jobs import JobSlot
+
+_WIDTH = 390
+_LABEL_WIDTH = 108
+_PATIENCE = 0.25  # seconds before a job gets a progress bar, so that quick ones do not flicker
+_MARK = "radon-dit panel"
+
+
+def button(text: str, tooltip: str, action: Callable[[], object]) -> PushButton:
+    made = PushButton(text=text, tooltip=tooltip, gui_only=True)
+    made.native.clicked.connect(lambda *_: action())
+    return made
+
+
+def row(*widgets: Widget, label: str = " ") -> Container:
+    made = Container(widgets=widgets, layout="horizontal", labels=False, label=label, gui_only=True)
+    made.margins = (0, 0, 0, 0)
+    return made
+
+
+class _NoWheel(QObject):
+    """Scrolling the form must not change the settings that pass under the pointer."""
+
+    def eventFilter(self, target: Any, event: Any) -> bool:
+        ignored = event.type() == QEvent.Type.Wheel and not target.hasFocus()
+        if ignored:
+            event.ignore()
+        return bool(ignored)
+
+
+class Panel(Container):
+    def __init__(self, viewer: Any) -> None:
+        super().__init__(labels=False)
+        self.viewer = getattr(viewer, "__wrapped__", viewer)  # layers are compared by identity
+        self.margins = (4, 2, 4, 2)
+        self.native.setMinimumWidth(_WIDTH)
+        self.native.setProperty(_MARK, True)
+        self._no_wheel = _NoWheel(self.native)
+        self.header, self.form, self.footer = QVBoxLayout(), QVBoxLayout(), QVBoxLayout()
+        self.report = QPlainTextEdit(readOnly=True, toolTip="What was assumed, and what to check")
+        self._bar = QProgressBar(toolTip="Progress of the running job")
+        self.cancel = button("Cancel", "Stop the running job", self._cancel)
+        self.slots: list[JobSlot] = []
+        self.remarks: list[str] = []  # stay in the report while previews come and go
+        self._lay_out()
+        self.jobs = self.new_slot()
+        guard_lazy_layers(self.viewer)
+        warm_up()
+        self._docking = QTimer(self.native, singleShot=True, timeout=self._join_other_panels)
+        self._docking.start(0)
+
+    def _lay_out(self) -> None:
+        sheet, scroll, progress = QWidget(), QScrollArea(widgetResizable=True), QHBoxLayout()
+        around = QVBoxLayout(sheet)
+        around.addLayout(self.form)
+        around.addStretch()
+        around.setContentsMargins(0, 0, 4, 0)
+        self.form.setSpacing(3)
+        scroll.setWidget(sheet)
+        scroll.setFrameShape(QScrollArea.Shape.NoFrame)
+        scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.report.setFixedHeight(104)
+        self._bar.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        progress.addWidget(self._bar, 1)
+        progress.addWidget(self.cancel.native)
+        layout = self.native.layout()
+        layout.setSpacing(4)
+        layout.addLayout(self.header)
+        layout.addWidget(scroll, 1)
+        layout.addWidget(self.report)
+        layout.addLayout(self.footer)
+        layout.addLayout(progress)
+        self._show_progress()
+
+    def place(
+        self, layout: Any, *widgets: Widget, labels: bool = True, fold: str = ""
+    ) -> Container:
+        """Add a group of controls to the header, the form or the footer; folded away if named."""
+        group = Container(widgets=widgets, labels=labels)
+        self.append(group)
+        self.native.layout().removeWidget(group.native)
+        group.margins = (0, 0, 0, 0)
+        group.native.layout().setSpacing(3)
+        for widget in widgets if labels else ():
+            if labelled := widget._labeled_widget():
+                labelled.label_width = _LABEL_WIDTH
+        for control in (
+            *group.native.findChildren(QComboBox),
+            *group.native.findChildren(QAbstractSpinBox),
+        ):
+            control.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+            control.installEventFilter(self._no_wheel)
+            if isinstance(control, QComboBox):  # a long layer name must not widen the dock
+                control.setSizeAdjustPolicy(
+                    QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+                )
+                control.setMinimumContentsLength(6)
+        shown = group.native
+        if fold:
+            shown = QCollapsible(fold)
+            shown.toggleButton().setToolTip("Show or hide the options that are seldom needed")
+            shown.layout().setContentsMargins(0, 0, 0, 0)
+            shown.content().layout().setContentsMargins(0, 0, 0, 0)
+            shown.addWidget(group.native)
+            shown.collapse(animate=False)
+        layout.addWidget(shown)
+        return group
+
+    def new_slot(self) -> JobSlot:
+        self.slots.append(JobSlot(self.native, self._show_progress, self.fail))
+        return self.slots[-1]
+
+    @property
+    def busy(self) -> bool:
+        return any(slot.job for slot in self.slots)
+
+    def guarded(self, action: Callable[[], object]) -> Callable[[], None]:
+        """``action``, with its errors shown in the panel."""
+
+        def run() -> None:
+            try:
+                action()
+            except Exception as error:
+                self.fail(error)
+
+        return run
+
+    def start(
+        self, title: str, work: Callable[[], Any], done: Callable[[Any, list[str]], None]
+    ) -> None:
+        """Replaces the running job, unless that is an export and the user wants it to go on."""
+        running = self.jobs.job
+        if (
+            running
+            and running.title.startswith("Export")
+            and not confirm(self.native, "An export is running. Stop it?")
+        ):
+            return
+        self.jobs.start(title, work, done)
+
+    def say(self, notes: Sequence[str] = (), doubts: Sequence[str] = ()) -> None:
+        text = "\n".join(
+            [*(f"⚠ {doubt}" for doubt in dict.fromkeys(doubts)), *(f"• {note}" for note in notes)]
+        )
+        if text != self.report.toPlainText():
+            self.report.setStyleSheet("")
+            self.report.setPlainText(text)
+
+    def fail(self, error: Exception) -> None:
+        self.report.setStyleSheet("border: 2px solid #d9534f;")
+        self.report.setPlainText(f"Error: {describe_error(error)}")
+
+    def shown(self) -> None:
+        """Called when the dock comes to the front."""
+
+    def _cancel(self) -> None:
+        for slot in self.slots:
+            slot.abandon()
+        self.say(["Cancelled."])
+
+    def _show_progress(self) -> None:
+        job = next((slot.job for slot in self.slots if slot.job), None)
+        slow = job is not None and time.monotonic() - job.began > _PATIENCE
+        self._bar.setVisible(slow)
+        self.cancel.native.setVisible(slow)
+        if job and slow:
+            self._bar.setRange(0, max(job.total, 1))
+            self._bar.setValue(job.done)
+            self._bar.setFormat(job.status)
+
+    def _join_other_panels(self) -> None:
+        """As tabs: stacked on a laptop's screen, none of them would have room."""
+        dock = self.native.parentWidget()
+        if isinstance(dock, QDockWidget) and (window := dock.parentWidget()):
+            others = [
+                d for d in window.findChildren(QDockWidget) if d is not dock and d.isVisible()
+            ]
+            for other in [
+                d
+                for d in others
+                if d.widget() and d.widget().property(_MARK) and not d.isFloating()
+            ][:1]:
+                window.tabifyDockWidget(other, dock)
+                dock.raise_()
+            dock.visibilityChanged.connect(lambda visible: visible and self.shown())
+        self.shown()

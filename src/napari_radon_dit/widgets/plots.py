@@ -1,0 +1,145 @@
+"""Plots. They are drawn off the GUI thread, and shown as a picture in a dock below the canvas."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from qtpy.QtCore import Qt
+from qtpy.QtGui import QImage, QPixmap
+from qtpy.QtWidgets import QLabel, QSizePolicy
+
+from ..core.checks import Array
+from ..core.quality import RingCorrelation
+from ..correct.alignment import Alignment
+from ..paper.comparison import Trial
+
+DOCK = "Plots"
+_SIZE = (6.4, 2.1)  # inches, at 100 to a logical pixel
+_OVERSAMPLING = 2
+
+
+def _drawn(*painters: Callable[[Any], None]) -> Array:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=_SIZE, dpi=100 * _OVERSAMPLING, layout="constrained")
+    for paint, axes in zip(
+        painters, figure.subplots(1, len(painters), squeeze=False)[0], strict=True
+    ):
+        paint(axes)
+        axes.tick_params(labelsize=8)
+        for label in (axes.xaxis.label, axes.yaxis.label):
+            label.set_fontsize(9)
+        if axes.get_legend_handles_labels()[0]:
+            axes.legend(fontsize=7, framealpha=0.6)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return np.array(canvas.buffer_rgba())
+
+
+def alignment_plot(angles: Array, alignment: Alignment) -> Array:
+    order = np.argsort(angles)
+
+    def shifts(axes: Any) -> None:
+        axes.plot(angles[order], alignment.shifts[order], lw=1, label=["along the axis", "across"])
+        axes.set(xlabel="angle (°)", ylabel="shift (pixels)")
+
+    def misfit(axes: Any) -> None:
+        assert alignment.misfit is not None
+        axes.plot(angles[order], alignment.misfit[order], lw=1, color="gray")
+        if len(bad := alignment.bad_views):
+            axes.plot(angles[bad], alignment.misfit[bad], "ro", label="fits badly")
+        axes.set(xlabel="angle (°)", ylabel="misfit (1 is usual)", ylim=(0, None))
+
+    return _drawn(shifts, misfit)
+
+
+def ring_plot(rings: RingCorrelation, pixel: float, unit: str) -> Array:
+    def paint(axes: Any) -> None:
+        axes.plot(rings.frequency / pixel, rings.correlation, label="odd against even views")
+        axes.plot(
+            rings.frequency / pixel, rings.threshold, "--", color="gray", label="half-bit threshold"
+        )
+        axes.axvline(
+            1 / (rings.resolution * pixel),
+            color="red",
+            lw=1,
+            label=f"{rings.resolution * pixel:.3g} {unit}",
+        )
+        if rings.sampling_limit > 2:
+            axes.axvspan(
+                1 / (rings.sampling_limit * pixel),
+                0.5 / pixel,
+                color="0.9",
+                label="too few views at the rim",
+            )
+        axes.set(xlabel=f"frequency (1/{unit})", ylabel="ring correlation", ylim=(-0.1, 1.05))
+
+    return _drawn(paint)
+
+
+def comparison_plot(trials: Sequence[Trial], truth: Array, against_views: bool) -> Array:
+    """Quality at the first noise level or the most views, and a profile through that case."""
+    methods = list(dict.fromkeys(trial.method for trial in trials))
+    views, percent = max(trial.views for trial in trials), trials[0].percent
+
+    def quality(axes: Any) -> None:
+        for index, method in enumerate(methods):
+            own = [
+                t
+                for t in trials
+                if t.method == method
+                and (t.percent == percent if against_views else t.views == views)
+            ]
+            points = sorted(
+                (t.views if against_views else t.percent, t.scores["PSNR (dB)"]) for t in own
+            )
+            axes.plot(*np.transpose(points), "o-", ms=3, lw=1, color=f"C{index}", label=method)
+        axes.set(
+            xlabel=f"views ({percent:g} % noise)"
+            if against_views
+            else f"noise in % ({views} views)",
+            ylabel="PSNR (dB)",
+        )
+
+    def profile(axes: Any) -> None:
+        axes.plot(truth[len(truth) // 2], color="black", lw=1.5, label="truth")
+        for trial in (t for t in trials if (t.views, t.percent) == (views, percent)):
+            axes.plot(trial.image[len(truth) // 2], lw=0.8, color=f"C{methods.index(trial.method)}")
+        axes.set(xlabel=f"x along the middle row ({views} views)", ylabel="value")
+
+    return _drawn(quality, profile)
+
+
+class _Picture(QLabel):
+    def __init__(self) -> None:
+        super().__init__()
+        self.picture = QPixmap()
+        self.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Expanding)
+        self.setMinimumHeight(190)
+
+    def resizeEvent(self, event: Any) -> None:
+        ratio, modes = (
+            self.devicePixelRatioF(),
+            (Qt.AspectRatioMode.KeepAspectRatio, Qt.TransformationMode.SmoothTransformation),
+        )
+        fitted = self.picture.scaled(self.size() * ratio, *modes)
+        fitted.setDevicePixelRatio(ratio)
+        self.setPixmap(fitted)
+
+    def sizeHint(self) -> Any:
+        return self.minimumSize()
+
+
+def show_plot(viewer: Any, rgba: Array) -> None:
+    from qtpy.QtWidgets import QApplication
+
+    label = viewer.window.dock_widgets.get(DOCK) or _Picture()
+    image = QImage(rgba.data, rgba.shape[1], rgba.shape[0], QImage.Format.Format_RGBA8888)
+    label.picture = QPixmap.fromImage(image.copy())
+    if label.parent() is None:
+        viewer.window.add_dock_widget(label, name=DOCK, area="bottom")
+    label.parent().show()
+    label.resizeEvent(None)
+    QApplication.sendPostedEvents()  # the canvas takes its new size before the camera is fitted

@@ -1,0 +1,53 @@
+"""Generated sample data, for File > Open Sample."""
+
+from ..core import phantoms
+from ..core.angles import even_angles
+from ..core.checks import Array
+from ..pipeline import demo
+from .layers import KEY, Role, Spacing
+from .reader import LayerData, scan_layer
+
+_ROWS, _SIZE, _VIEWS = 48, 128, 200
+
+
+def _layer(data: Array, name: str, role: Role, labels: tuple[str, ...]) -> list[LayerData]:
+    options = {"name": name, "metadata": {KEY: role}, "contrast_limits": (0, float(data.max()))}
+    return [(data, options | Spacing((1.0,)).arguments(labels, data.ndim), "image")]
+
+
+def shepp_logan() -> list[LayerData]:
+    return _layer(
+        phantoms.ellipse_image(phantoms.SHEPP_LOGAN, 256),
+        "Shepp-Logan",
+        Role("phantom"),
+        ("y", "x"),
+    )
+
+
+def disk() -> list[LayerData]:
+    return _layer(phantoms.ellipse_image(phantoms.DISK, 256), "Disk", Role("phantom"), ("y", "x"))
+
+
+def phantom_3d() -> list[LayerData]:
+    return _layer(
+        phantoms.specimen_volume(_ROWS, _SIZE), "3-D phantom", Role("phantom"), ("z", "y", "x")
+    )
+
+
+def phantom_projections() -> list[LayerData]:
+    angles = even_angles(_VIEWS)
+    views = phantoms.specimen_projections(_ROWS, _SIZE, angles, _SIZE // 2)
+    return _layer(
+        views,
+        "3-D phantom projections",
+        Role("projections", angles=angles),
+        ("angle", "row", "column"),
+    )
+
+
+def raw_scan() -> list[LayerData]:
+    return [scan_layer(demo.raw_scan(), "Raw scan")]
+
+
+def tilt_series() -> list[LayerData]:
+    return [scan_layer(demo.tilt_series(), "Tilt series")]
