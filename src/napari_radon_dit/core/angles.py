@@ -61,11 +61,12 @@ def warn_if_radians(angles: Array) -> None:
         warn(doubt)
 
 
-def describe_angles(angles: Array) -> str:
-    text = f"{len(angles)} views from {angles.min():.5g}° to {angles.max():.5g}°"
-    if len(angles) < 2:
-        return text
+def describe_step(angles: Array) -> str:
     steps = np.diff(angles)
     if np.ptp(steps) <= 0.1 * abs(steps.mean()):
-        return f"{text}, step {steps.mean():.4g}°"
-    return f"{text}, uneven steps of about {np.ptp(angles) / len(steps):.3g}°"
+        return f"{steps.mean():.4g}°"
+    return f"uneven, about {np.ptp(angles) / len(steps):.3g}°"
+
+
+def describe_angles(angles: Array) -> str:
+    return f"{len(angles)} views from {angles.min():.5g}° to {angles.max():.5g}°, step {describe_step(angles)}"

@@ -50,7 +50,7 @@ def remove_hot_spots(sinogram: Array, threshold: float, sign: float) -> int:
     """
     views, width = sinogram.shape
     limit, direction = np.float32(threshold), np.float32(sign)
-    ring = np.empty(8, np.float32)
+    ring = np.empty(10, np.float32)
     found = [(0, 0, np.float32(0))][:0]
     for view in range(views if views > 2 else 0):
         above, below = sinogram[abs(view - 1)], sinogram[view + 1 if view + 1 < views else view - 1]
@@ -63,12 +63,16 @@ def remove_hot_spots(sinogram: Array, threshold: float, sign: float) -> int:
             left, right = abs(x - 1), x + 1 if x + 1 < width else x - 1
             ring[0], ring[1], ring[2], ring[3] = above[left], above[x], above[right], line[left]
             ring[4], ring[5], ring[6], ring[7] = below[left], below[x], below[right], line[right]
-            for placed in range(1, 8):
+            ring[8], ring[9] = (
+                line[x - 2 if x > 1 else x + 2],
+                line[x + 2 if x + 2 < width else x - 2],
+            )
+            for placed in range(1, len(ring)):
                 for i in range(placed, 0, -1):
                     if direction * ring[i] < direction * ring[i - 1]:
                         ring[i], ring[i - 1] = ring[i - 1], ring[i]
-            if direction * (line[x] - ring[6]) > limit + 2 * abs(ring[6] - ring[1]):
-                found.append((view, x, (ring[3] + ring[4]) / np.float32(2)))
+            if direction * (line[x] - ring[8]) > limit + 2 * abs(ring[8] - ring[1]):
+                found.append((view, x, (ring[4] + ring[5]) / np.float32(2)))
     for view, x, value in found:  # afterwards, so that the order of the views does not matter
         sinogram[view, x] = value
     return len(found)

@@ -13,8 +13,15 @@ from ..formats.pictures import PICTURE_SUFFIXES, read_grey
 from . import figures, protocol, published, tables
 from .comparison import as_truth, compare
 
-_FAIR_METHODS = ("DIT", "FBP", "iradon, cubic", "iradon, linear", "DIT, denoised", "DIT-TV")
-_FAIR_CASES = ((published.VIEWS, (0,)), ((800,), (0.5, 1, 2, 3)))
+_OURS = ("DIT", "FBP", "DIT, denoised", "DIT-TV")
+_FAIR_METHODS = (*_OURS, "iradon, cubic", "iradon, linear")
+# Methods, views and noise. iradon takes most of the time, so it sits out three noise levels.
+_FAIR_CASES = (
+    (_FAIR_METHODS, published.VIEWS, (0,)),
+    (_OURS, (800,), (0.5,)),
+    (_FAIR_METHODS, (800,), (1,)),
+    (_OURS, (800,), (2, 3)),
+)
 _FAR = 0.5  # decibels
 
 
@@ -79,18 +86,19 @@ def _fair_text(truths: dict[str, Array]) -> str:
     ]
     scores: dict[str, list[list[float]]] = {}
     for truth, exact in tracked(cases, "The fair comparison"):
-        for counts, percents in _FAIR_CASES:
+        for methods, counts, percents in _FAIR_CASES:
             with as_one_step():
                 trials = compare(
-                    truth, _FAIR_METHODS, counts, percents, ellipses=exact, peak=255, thorough=False
+                    truth, methods, counts, percents, ellipses=exact, peak=255, thorough=False
                 )
-            for start in range(0, len(trials), len(_FAIR_METHODS)):
-                row = trials[start : start + len(_FAIR_METHODS)]
+            for start in range(0, len(trials), len(methods)):
+                row = trials[start : start + len(methods)]
                 label = f"{row[0].views} views, {row[0].percent} % noise"
                 scores.setdefault(label, []).append([t.scores["PSNR (dB)"] for t in row])
 
     def table(part: slice) -> str:
-        rows = ([k, *(f"{x:.2f}" for x in np.mean(v[part], axis=0))] for k, v in scores.items())
+        means = {k: [f"{x:.2f}" for x in np.mean(v[part], axis=0)] for k, v in scores.items()}
+        rows = ([k, *v, *[""] * (len(_FAIR_METHODS) - len(v))] for k, v in means.items())
         return _markdown(["", *_FAIR_METHODS], rows)
 
     return (

@@ -42,7 +42,7 @@ class Cell:
 def perform(run: Run, truth: Array, full: Array, seed: int = 0) -> Array:
     """The image that ``run`` gives, from the noise-free 800-view sinogram ``full``."""
     if run.method == "rotation":
-        return protocol.double_rotation(truth)
+        return np.trunc(protocol.double_rotation(truth))  # also before it is reprojected
     sinogram = np.ascontiguousarray(full[:: len(full) // run.views])
     if run.percent:
         sinogram = protocol.add_noise(sinogram, run.percent, seed)

@@ -39,8 +39,7 @@ class AngleControls:
             for which, value in (("first", 0), ("last", 180))
         )
         self.ends = row(self.first, self.last, label="First, last (°)")
-        self.summary = Label(label=" ", tooltip="The angles in use")
-        self.summary.native.setWordWrap(True)
+        self.summary = Label(label="Step", tooltip="The angle from one view to the next")
         self.source.changed.connect(lambda _: panel.guarded(self._chosen)())
         for box in (self.first, self.last):
             box.native.setDecimals(3)

@@ -67,7 +67,7 @@ class ErrorMapWidget(Panel):
             layer = layers.put_image(
                 self.viewer,
                 error,
-                f"{result.name} error",
+                f"{truth.name} error",
                 Role("error", result.unique_id),
                 limits,
                 **looks,

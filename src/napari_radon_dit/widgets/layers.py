@@ -110,6 +110,11 @@ def by_id(viewer: Any, identity: Any) -> Any:
     return next((layer for layer in viewer.layers if layer.unique_id == identity), None)
 
 
+def result_name(viewer: Any, source: Any, what: str) -> str:
+    """Named after the start of the chain, so that names do not grow with each step."""
+    return f"{(by_id(viewer, role_of(source).truth) or source).name} {what}"
+
+
 def put_image(
     viewer: Any, data: Any, name: str, role: Role, limits: tuple[float, float], **more: Any
 ) -> Any:

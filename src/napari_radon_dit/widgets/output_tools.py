@@ -87,7 +87,12 @@ class OutputTools:
             )
             self._panel.previews.abandon()
             layer = layers.put_image(
-                self._viewer, volume, f"{source.name} reconstruction", role, limits, **axes
+                self._viewer,
+                volume,
+                layers.result_name(self._viewer, source, "reconstruction"),
+                role,
+                limits,
+                **axes,
             )
             layer.metadata["recipe"] = pipeline.recipe.model_dump(mode="json")
             layers.bring_forward(self._viewer, layer)

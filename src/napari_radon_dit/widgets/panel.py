@@ -6,6 +6,7 @@ from typing import Any
 
 from magicgui.widgets import Container, PushButton, Widget
 from qtpy.QtCore import QEvent, QObject, Qt, QTimer
+from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap
 from qtpy.QtWidgets import (
     QAbstractSpinBox,
     QComboBox,
@@ -28,6 +29,7 @@ from .jobs import JobSlot
 _WIDTH = 390
 _LABEL_WIDTH = 108
 _PATIENCE = 0.25  # seconds before a job gets a progress bar, so that quick ones do not flicker
+_FOLD_STYLE = "text-align: left; border: none; background: none; padding: 1px; color: #8a94a0;"
 _MARK = "radon-dit panel"
 
 
@@ -41,6 +43,17 @@ def row(*widgets: Widget, label: str = " ") -> Container:
     made = Container(widgets=widgets, layout="horizontal", labels=False, label=label, gui_only=True)
     made.margins = (0, 0, 0, 0)
     return made
+
+
+def _arrow(symbol: str) -> QIcon:
+    """In a grey that shows in both themes."""
+    picture = QPixmap(16, 16)
+    picture.fill(Qt.GlobalColor.transparent)
+    painter = QPainter(picture)
+    painter.setPen(QColor("#8a94a0"))
+    painter.drawText(picture.rect(), Qt.AlignmentFlag.AlignCenter, symbol)
+    painter.end()
+    return QIcon(picture)
 
 
 class _NoWheel(QObject):
@@ -102,7 +115,7 @@ class Panel(Container):
     ) -> Container:
         """Add a group of controls to the header, the form or the footer; folded away if named."""
         group = Container(widgets=widgets, labels=labels)
-        self.append(group)
+        self.insert(0, group)  # magicgui keeps it as a child; Qt shows it in ``layout``
         self.native.layout().removeWidget(group.native)
         group.margins = (0, 0, 0, 0)
         group.native.layout().setSpacing(3)
@@ -124,6 +137,9 @@ class Panel(Container):
         if fold:
             shown = QCollapsible(fold)
             shown.toggleButton().setToolTip("Show or hide the options that are seldom needed")
+            shown.toggleButton().setStyleSheet(_FOLD_STYLE)
+            for set_icon, arrow in ((shown.setCollapsedIcon, "▸"), (shown.setExpandedIcon, "▾")):
+                set_icon(_arrow(arrow))
             shown.layout().setContentsMargins(0, 0, 0, 0)
             shown.content().layout().setContentsMargins(0, 0, 0, 0)
             shown.addWidget(group.native)
@@ -174,6 +190,9 @@ class Panel(Container):
     def fail(self, error: Exception) -> None:
         self.report.setStyleSheet("border: 2px solid #d9534f;")
         self.report.setPlainText(f"Error: {describe_error(error)}")
+
+    def reset_choices(self, *_: Any) -> None:
+        """napari calls this on every layer event, but each LayerChoice looks after itself."""
 
     def shown(self) -> None:
         """Called when the dock comes to the front."""

@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QEvent, Qt
 from qtpy.QtGui import QImage, QPixmap
-from qtpy.QtWidgets import QLabel, QSizePolicy
+from qtpy.QtWidgets import QApplication, QLabel, QSizePolicy
 
 from ..core.checks import Array
 from ..core.quality import RingCorrelation
@@ -133,13 +133,16 @@ class _Picture(QLabel):
 
 
 def show_plot(viewer: Any, rgba: Array) -> None:
-    from qtpy.QtWidgets import QApplication
-
     label = viewer.window.dock_widgets.get(DOCK) or _Picture()
     image = QImage(rgba.data, rgba.shape[1], rgba.shape[0], QImage.Format.Format_RGBA8888)
     label.picture = QPixmap.fromImage(image.copy())
     if label.parent() is None:
-        viewer.window.add_dock_widget(label, name=DOCK, area="bottom")
+        window = viewer.window.add_dock_widget(label, name=DOCK, area="bottom").parentWidget()
+        # Below the canvas only, so that the panels on either side keep their height.
+        window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
+        window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
     label.parent().show()
     label.resizeEvent(None)
-    QApplication.sendPostedEvents()  # the canvas takes its new size before the camera is fitted
+    QApplication.sendPostedEvents(
+        None, QEvent.Type.LayoutRequest
+    )  # the canvas takes its new size before the camera is fitted

@@ -5,7 +5,7 @@ from typing import Any
 from magicgui.widgets import Widget
 from qtpy.QtWidgets import QLabel, QRadioButton
 
-from ..core.angles import describe_angles
+from ..core.angles import describe_step
 from ..pipeline.recipe import Recipe
 from ..pipeline.resolved import Pipeline
 from .angle_controls import AngleControls
@@ -44,7 +44,8 @@ class ReconstructWidget(Panel):
 
     def _arrange(self) -> None:
         source, angles, axis, output = self.source, self.angles, self.axis, self.output
-        self.place(self.header, self.preview.kind, self.preview.position)
+        self.place(self.header, self.preview.kind, labels=False)
+        self.place(self.header, self.preview.position)
         self._section(
             "Data",
             [row(source.open_file, source.open_folder), source.layer],
@@ -93,7 +94,7 @@ class ReconstructWidget(Panel):
 
     def _section(self, title: str, usual: list[Widget | str], rare: list[Widget | str]) -> None:
         self.form.addWidget(QLabel(f"<b>{title}</b>"))
-        for items, fold in ((usual, ""), (rare, f"More {title.lower()} options")):
+        for items, fold in ((usual, ""), (rare, "More")):
             self.place(
                 self.form,
                 *(self.settings[i] if isinstance(i, str) else i for i in items),
@@ -136,7 +137,7 @@ class ReconstructWidget(Panel):
     def describe(self, pipeline: Pipeline) -> None:
         self.pipeline = pipeline
         self.settings.show_guesses(pipeline.recipe)
-        self.angles.summary.value = describe_angles(pipeline.geometry.degrees)
+        self.angles.summary.value = describe_step(pipeline.geometry.degrees)
         self.say(pipeline.notes, [*self.remarks, *pipeline.doubts])
 
     def shown(self) -> None:

@@ -17,6 +17,7 @@ from .layers import (
     data_of,
     in_memory,
     put_image,
+    result_name,
     role_of,
 )
 from .panel import Panel, button
@@ -162,7 +163,14 @@ class NoiseWidget(Panel):
             axes = spacing.arguments(projection_labels(noisy.ndim), noisy.ndim)
             bring_forward(
                 self.viewer,
-                put_image(self.viewer, noisy, f"{layer.name} noisy", role, limits, **axes),
+                put_image(
+                    self.viewer,
+                    noisy,
+                    result_name(self.viewer, layer, "noisy projections"),
+                    role,
+                    limits,
+                    **axes,
+                ),
             )
             self.say([f"{self.kind.value} noise was added, with seed {seed}."], doubts)
 

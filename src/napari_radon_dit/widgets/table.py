@@ -37,6 +37,7 @@ class ResultTable(QTableWidget):
                 )
                 self.setItem(row, column, QTableWidgetItem(text))
         self.resizeColumnsToContents()
+        self.resizeRowsToContents()
 
     def save(self) -> None:
         if not self.rows:
