@@ -17,6 +17,7 @@ from .directions import WRAP, Directions
 from .simd import LANES, kernel, load, splat, store
 
 _BAND_RATIO = 2**0.25
+_NARROWEST = 6.0  # rings; with their taps they fill one group of the kernel
 # The middle of the filter's transition, over the highest harmonic, at ring 0 and at Nyquist.
 # Harmonics past ωR wrap round the grid as noise, and most noise is in the outer rings.
 _CUTOFF = (1.2, 0.88)
@@ -24,7 +25,8 @@ _HALF_LENGTH = 24.0  # radians times the cutoff: a transition of ±15 %
 _KAISER_BETA = 3.6
 _OVERSAMPLING = 3.4  # directions for each harmonic, at which cubic interpolation loses 1 %
 _SPARSE_VIEWS = 200  # with fewer, only the lowest few rings would gain
-GROUP = 2 * LANES  # floats that the kernel filters at once
+GROUP = 2 * LANES  # floats that the kernel filters at once...
+_NODES = 4  # ...for this many nodes, which share each value that is loaded
 _CONJUGATE = np.tile(np.array([1, -1], np.float32), LANES // 2)
 
 
@@ -35,8 +37,8 @@ class Band:
     low: float
     high: float
     directions: Directions
-    first: Array  # for each node, the first measured direction that it uses; may be negative
-    weights: Array  # (node, tap)
+    first: Array  # for each block of nodes, the first measured direction it uses; may be negative
+    weights: Array  # (block, tap, node in the block)
 
 
 def worth_averaging(directions: Directions, grid: int) -> bool:
@@ -47,14 +49,14 @@ def averaging_bands(directions: Directions, grid: int) -> list[Band]:
     """Bands from ring 0 up to where the views are no denser than the filter would pass."""
     dense = 180 / directions.step
     bands: list[Band] = []
-    low, high = 0.0, 2.0
+    low, high = 0.0, _NARROWEST
     while low < grid / 2:
         top = math.pi * min(high, grid / 2)  # ωR, with R half the grid
         harmonic = (top + 2 * top ** (1 / 3) + 2) * np.interp(high, (0, grid / 2), _CUTOFF)
         if harmonic * 1.1 > dense:
             break
         bands.append(_band(directions, low, high, harmonic))
-        low, high = high, max(high * _BAND_RATIO, high + 2)
+        low, high = high, max(high * _BAND_RATIO, high + _NARROWEST)
     return bands
 
 
@@ -88,37 +90,48 @@ def _rows(values: Array, columns: Array) -> sparse.csr_array:
 
 
 def _banded(matrix: sparse.csr_array) -> tuple[Array, Array]:
-    """Each row's first column, and its values from there on."""
+    """For each block of rows its first column, and its values from there on."""
     matrix.eliminate_zeros()
-    first = np.minimum.reduceat(matrix.indices, matrix.indptr[:-1]).astype(np.intp)
-    row = np.repeat(np.arange(len(first)), np.diff(matrix.indptr))
-    tap = matrix.indices - first[row]
-    values = np.zeros((len(first), tap.max() + 1), np.float32)
-    values[row, tap] = matrix.data
+    first = np.minimum.reduceat(matrix.indices, matrix.indptr[:-1:_NODES]).astype(np.intp)
+    block, node = np.divmod(np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr)), _NODES)
+    tap = matrix.indices - first[block]
+    values = np.zeros((len(first), tap.max() + 1, _NODES), np.float32)
+    values[block, tap, node] = matrix.data
     return first, values
 
 
+def average_views(spectra: Array, column: int, count: int, first: Array, weights: Array) -> Array:
+    """Filter ``count`` columns of ``spectra`` over its rows, from ``column`` on; all as floats."""
+    out = np.empty((len(first) * _NODES, math.ceil(count / GROUP) * GROUP), np.float32)
+    _filter(spectra, column, first, weights, out)
+    return out
+
+
 @kernel
-def average_views(spectra: Array, column: int, first: Array, weights: Array, out: Array) -> None:
-    """Filter ``spectra`` over its rows into ``out``, from ``column`` on; both as floats."""
-    count, stride = len(spectra) - 2 * WRAP, spectra.shape[1]
+def _filter(spectra: Array, column: int, first: Array, weights: Array, out: Array) -> None:
+    count, stride, width = len(spectra) - 2 * WRAP, spectra.shape[1], out.shape[1]
     conjugate = load(_CONJUGATE, 0)
-    for node in range(len(out)):
-        for group in range(0, out.shape[1], GROUP):
-            low = high = splat(0.0)
-            turns, row = divmod(first[node], count)
+    for block in range(len(first)):
+        for group in range(0, width, GROUP):
+            a0 = a1 = b0 = b1 = c0 = c1 = d0 = d1 = splat(0.0)
+            turns, row = divmod(first[block], count)
             tap = 0
             while tap < weights.shape[1]:  # one pass for each half turn that the filter spans
+                if tap:  # keep the sums conjugate in step with the views
+                    a0, a1, b0, b1 = a0 * conjugate, a1 * conjugate, b0 * conjugate, b1 * conjugate
+                    c0, c1, d0, d1 = c0 * conjugate, c1 * conjugate, d0 * conjugate, d1 * conjugate
                 stop = min(tap + count - row, weights.shape[1])
                 at = (row + WRAP) * stride + column + group
-                part_low = part_high = splat(0.0)
                 for index in range(np.uint64(tap), np.uint64(stop)):
-                    weight = splat(weights[node, index])
-                    part_low = part_low + weight * load(spectra, at)
-                    part_high = part_high + weight * load(spectra, at + LANES)
+                    low, high = load(spectra, at), load(spectra, at + LANES)
+                    a, b = splat(weights[block, index, 0]), splat(weights[block, index, 1])
+                    c, d = splat(weights[block, index, 2]), splat(weights[block, index, 3])
+                    a0, a1, b0, b1 = a0 + a * low, a1 + a * high, b0 + b * low, b1 + b * high
+                    c0, c1, d0, d1 = c0 + c * low, c1 + c * high, d0 + d * low, d1 + d * high
                     at += stride
-                sign = conjugate if turns % 2 else splat(1.0)
-                low, high = low + sign * part_low, high + sign * part_high
                 tap, row, turns = stop, 0, turns + 1
-            store(out, node * out.shape[1] + group, low)
-            store(out, node * out.shape[1] + group + LANES, high)
+            at, sign = block * _NODES * width + group, splat(1.0) if turns % 2 else conjugate
+            for low, high in ((a0, a1), (b0, b1), (c0, c1), (d0, d1)):
+                store(out, at, sign * low)
+                store(out, at + LANES, sign * high)
+                at += width

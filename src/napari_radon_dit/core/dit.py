@@ -11,16 +11,15 @@ import numpy as np
 from scipy import fft
 
 from .averaging import GROUP, average_views, worth_averaging
-from .checks import Array
+from .checks import Array, as_float32
 from .directions import WRAP, Directions
-from .dit_plan import Rings, plan_for
-from .nufft import MARGIN, PHASE_BITS, PHASES, TAPS, deapodization, padded_length, tap_table
-from .simd import LANES, kernel, lane, load, pair_sums, prefetch, quarter, splat
+from .dit_gather import gather
+from .dit_plan import RADIUS_UNIT, Rings, plan_for
+from .nufft import MARGIN, TAPS, deapodization, padded_length, tap_table
+from .simd import kernel
 from .threads import cores, share_range, thread_map
 
-_BLOCK = 32  # rows transformed at once; more would leave the processor's cache
-_BATCH = 256
-_AHEAD = 48
+_BLOCK = 2**16  # values transformed at once; more would leave the processor's cache
 
 
 def dit_spectrum(
@@ -52,12 +51,16 @@ def to_slice(spectrum: Array, size: int) -> Array:
     def rows(start: int, stop: int) -> None:
         while start < stop:
             source = (start - size // 2) % grid
-            count = min(_BLOCK, stop - start, grid - source)
+            count = min(_block_rows(grid), stop - start, grid - source)
             _place_rows(fft.irfft(half[source : source + count], grid), image, start)
             start += count
 
     share_range(rows, size)
     return image
+
+
+def _block_rows(length: int) -> int:
+    return 16 * math.ceil(_BLOCK / length / 16)  # the FFT takes rows in vectors
 
 
 def _view_spectra(
@@ -77,10 +80,10 @@ def _view_spectra(
 
     def transform(first: int, last: int) -> None:
         begin, end = np.searchsorted(node, [first + WRAP, last + WRAP])
-        padded = np.zeros((_BLOCK, length), np.float32)
-        for start in range(begin, end, _BLOCK):
-            part = slice(start, min(start + _BLOCK, end))
-            _pad_views(sinogram, order[part], scale, whole, padded, sums[part])
+        padded = np.zeros((_block_rows(length), length), np.float32)
+        for start in range(begin, end, len(padded)):
+            part = slice(start, min(start + len(padded), end))
+            _pad_views(as_float32(sinogram[order[part]]), scale, whole, padded, sums[part])
             block = fft.rfft(padded[: part.stop - start])
             _add_views(block, phase, node[part], shares[part], flipped[part], opens[part], spectra)
 
@@ -96,19 +99,17 @@ def _fill(spectrum: Array, rings: Rings, spectra: Array, bins_per_ring: float) -
     if band := rings.band:
         first = int(band.low * bins_per_ring)
         bins = int(min(band.high, len(spectrum) / 2) * bins_per_ring) + TAPS - first
-        averaged = np.empty((len(band.first), math.ceil(2 * bins / GROUP) * GROUP), np.float32)
-        average_views(table, 2 * first, band.first, band.weights, averaged)
-        table = averaged
-    _gather(table, first, bins_per_ring, rings.points, rings.polynomials, tap_table(), spectrum)
+        table = average_views(table, 2 * first, 2 * bins, band.first, band.weights)
+    scale = RADIUS_UNIT * len(spectrum) / 2 * bins_per_ring
+    points = rings.starts, rings.targets, rings.radii, rings.fractions
+    gather(table, first, scale, *points, rings.polynomials, tap_table(), spectrum.reshape(-1))
 
 
 @kernel
-def _pad_views(
-    sinogram: Array, views: Array, scale: Array, axis: int, padded: Array, sums: Array
-) -> None:
+def _pad_views(views: Array, scale: Array, axis: int, padded: Array, sums: Array) -> None:
     """Deapodize the views and roll their column ``axis`` to index 0."""
     for row in range(len(views)):
-        view = sinogram[views[row]]
+        view = views[row]
         _multiply(view[axis:], scale[axis:], padded[row])
         _multiply(view[:axis], scale[:axis], padded[row, padded.shape[1] - axis :])
         total = 0.0
@@ -135,63 +136,24 @@ def _add_views(
 ) -> None:
     """Shift each view's spectrum to the fractional centre and average it into its node."""
     half = block.shape[1]
-    line = np.empty(len(phase), np.complex64)
+    scratch = np.empty(len(phase), np.complex64)
     for view in range(len(block)):
+        target, alone = out[nodes[view]], shares[view] == 1 and not flipped[view]
+        line = target[: len(phase)] if alone else scratch
         source, inner = block[view], line[MARGIN:]
         _multiply(source, phase[MARGIN:], inner)
         for index in range(MARGIN):  # a real signal's bins mirror about 0 and about Nyquist
             line[index] = source[MARGIN - index].conjugate() * phase[index]
         for index in range(half, len(inner)):
             inner[index] = source[2 * half - 2 - index].conjugate() * phase[MARGIN + index]
-        target = out[nodes[view]]
-        if opens[view]:
-            target[:] = 0
+        target[len(phase) if alone or not opens[view] else 0 :] = 0
+        if alone:
+            continue
         real, imaginary = shares[view], -shares[view] if flipped[view] else shares[view]
         for index in range(len(line)):
             target[index] += np.complex64(
                 complex(line[index].real * real, line[index].imag * imaginary)
             )
-
-
-@kernel
-def _gather(
-    table: Array,
-    first_bin: int,
-    bins_per_ring: float,
-    points: Array,
-    polynomials: Array,
-    taps: Array,
-    spectrum: Array,
-) -> None:
-    stride = table.shape[1]
-    # A first pass over a few points is vectorized; a second then only loads and multiplies.
-    places, blends = np.empty(_BATCH, np.int64), np.empty(_BATCH, np.float32)
-    for start in range(0, len(points), _BATCH):
-        batch = points[start : start + _BATCH]
-        for index in range(len(batch)):
-            y, x = np.float64(batch[index].row), np.float64(batch[index].column)
-            position = math.sqrt(x * x + y * y) * bins_per_ring * PHASES
-            places[index] = int(position)
-            blends[index] = position - int(position)
-        for index in range(len(batch)):
-            ahead = points[min(start + index + _AHEAD, len(points) - 1)]
-            row = ahead.row + len(spectrum) * (ahead.row < 0)
-            prefetch(spectrum, 2 * (row * spectrum.shape[1] + ahead.column))
-            point, phase = batch[index], places[index] & (PHASES - 1)
-            below = load(taps, phase * LANES)
-            radial = below + splat(blends[index]) * (load(taps, phase * LANES + LANES) - below)
-            u = splat(point.fraction)
-            weights = load(polynomials, point.interval * LANES)
-            c0, c1 = quarter(weights, 0), quarter(weights, 1)
-            weights = c0 + u * (c1 + u * (quarter(weights, 2) + u * quarter(weights, 3)))
-            at = point.interval * stride + 2 * ((places[index] >> PHASE_BITS) - first_bin)
-            prefetch(table, at + 3 * stride + 128)
-            prefetch(table, at + stride + 128)
-            views = lane(weights, 0) * load(table, at) + lane(weights, 1) * load(table, at + stride)
-            views = views + lane(weights, 2) * load(table, at + 2 * stride)
-            views = views + lane(weights, 3) * load(table, at + 3 * stride)
-            real, imaginary = pair_sums(views * radial)
-            spectrum[point.row, np.uint32(point.column)] = complex(real, imaginary)
 
 
 @kernel

@@ -13,19 +13,22 @@ import numpy as np
 from .averaging import Band, averaging_bands
 from .checks import Array
 from .directions import Directions
-from .simd import kernel
+from .simd import LANES, kernel
 
-_BLOCK = 16  # intervals whose spectra stay in the processor's cache together
 _CACHE_BYTES = 400 * 2**20
 _CACHE_PLANS = 8
-POINT = np.dtype([("row", "i4"), ("column", "i4"), ("interval", "i4"), ("fraction", "f4")])
+RADIUS_UNIT = 2.0**-32  # of the grid's half width; float32 would cost a digit of accuracy
+_POINT = np.dtype([("target", "u4"), ("radius", "u4"), ("interval", "i4"), ("fraction", "f4")])
 
 
 @dataclass(frozen=True, eq=False)
 class Rings:
-    """The grid's frequencies in a range of rings, with their place between directions."""
+    """The grid's frequencies in a range of rings, sorted by the interval of directions they lie in."""
 
-    points: Array
+    starts: Array  # of each interval's points
+    targets: Array  # places in the flattened spectrum
+    radii: Array
+    fractions: Array  # of the way through the interval; with a spare vector at the end
     polynomials: Array
     band: Band | None  # None where the measured views are used as they are
 
@@ -48,7 +51,7 @@ def plan_for(directions: Directions, grid: int, interpolation: str, average: boo
 
 
 def cached_bytes() -> int:
-    return sum(rings.points.nbytes for plan in _plans.values() for rings in plan)
+    return sum(3 * rings.targets.nbytes for plan in _plans.values() for rings in plan)
 
 
 def _build(directions: Directions, grid: int, interpolation: str, average: bool) -> Plan:
@@ -58,10 +61,10 @@ def _build(directions: Directions, grid: int, interpolation: str, average: bool)
 
     def rings(own: Directions, low: float, high: float, kind: str, band: Band | None) -> Rings:
         high = min(high, grid / 2)
-        room = np.empty(int(math.pi / 2 * (high**2 - low**2) + 8 * high + 8), POINT)
-        points = _locate(own.nodes[1:-1], low, high, empty, kind == "nearest", room)
+        room = np.empty(int(math.pi / 2 * (high**2 - low**2) + 8 * high + 8), _POINT)
+        points = _locate(own.nodes[1:-1], grid, low, high, empty, kind == "nearest", room)
         polynomials = own.polynomials(kind == "cubic").astype(np.float32)
-        return Rings(_sort_by_views(points, len(own) + 1), polynomials, band)
+        return Rings(*_sort_by_interval(points, len(own) + 1), polynomials, band)
 
     plan = [rings(band.directions, band.low, band.high, "cubic", band) for band in bands]
     low = bands[-1].high if bands else 0.0
@@ -72,7 +75,7 @@ def _build(directions: Directions, grid: int, interpolation: str, average: bool)
 
 @kernel
 def _locate(
-    nodes: Array, low: float, high: float, empty: Array, nearest: bool, points: Array
+    nodes: Array, grid: int, low: float, high: float, empty: Array, nearest: bool, points: Array
 ) -> Array:
     """List the half plane's frequencies with ``low <= ρ < high``, outside the empty wedges."""
     count, interval = 0, 0
@@ -93,22 +96,25 @@ def _locate(
                 interval += 1
             fraction = (angle - nodes[interval]) / (nodes[interval + 1] - nodes[interval])
             point = points[count]
-            point.row, point.column, point.interval = row, column, interval
+            point.target, point.interval = row % grid * (grid // 2 + 1) + column, interval
+            point.radius = round(math.sqrt(square) / (grid / 2) / RADIUS_UNIT)
             point.fraction = math.floor(fraction + 0.5 + 1e-9) if nearest else fraction
             count += 1
     return points[:count]
 
 
 @kernel
-def _sort_by_views(points: Array, intervals: int) -> Array:
-    """A stable counting sort by block of intervals."""
-    starts = np.zeros(intervals // _BLOCK + 2, np.int64)
+def _sort_by_interval(points: Array, intervals: int) -> tuple[Array, Array, Array, Array]:
+    """A stable counting sort, into one array for each field."""
+    starts = np.zeros(intervals + 2, np.int64)
     for point in points:
-        starts[point.interval // _BLOCK + 1] += 1
-    for block in range(1, len(starts)):
-        starts[block] += starts[block - 1]
-    ordered = np.empty_like(points)
+        starts[point.interval + 2] += 1
+    for interval in range(1, len(starts)):
+        starts[interval] += starts[interval - 1]
+    targets, radii = np.empty(len(points), np.uint32), np.empty(len(points), np.uint32)
+    fractions = np.zeros(len(points) + LANES, np.float32)
     for point in points:
-        ordered[starts[point.interval // _BLOCK]] = point
-        starts[point.interval // _BLOCK] += 1
-    return ordered
+        place = starts[point.interval + 1]
+        targets[place], radii[place], fractions[place] = point.target, point.radius, point.fraction
+        starts[point.interval + 1] += 1
+    return starts[:-1], targets, radii, fractions

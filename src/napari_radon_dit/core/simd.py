@@ -94,24 +94,16 @@ def splat(_: Any, value: Any) -> Any:
     return _vector(numba.float32), emit
 
 
-@intrinsic(prefer_literal=True)
-def lane(_: Any, vector: Any, index: Any) -> Any:
-    """One lane, given by a literal index, in every lane."""
+@intrinsic
+def fold(_: Any, left: Any, right: Any) -> Any:
+    """Of the 16 complex numbers in both vectors, the eight sums of neighbours."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _shuffle(builder, args[0], [index.literal_value] * LANES)
+        halves = ([4 * (i // 2) + i % 2 + second for i in range(LANES)] for second in (0, 2))
+        masks = (ir.Constant(ir.VectorType(_INT, LANES), lanes) for lanes in halves)
+        return builder.fadd(*(builder.shuffle_vector(*args, mask) for mask in masks))
 
-    return _vector(_vector, index), emit
-
-
-@intrinsic(prefer_literal=True)
-def quarter(_: Any, vector: Any, index: Any) -> Any:
-    """Four lanes, from four times a literal index on, repeated."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _shuffle(builder, args[0], [4 * index.literal_value + i % 4 for i in range(LANES)])
-
-    return _vector(_vector, index), emit
+    return _vector(_vector, _vector), emit
 
 
 @intrinsic

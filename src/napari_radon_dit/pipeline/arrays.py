@@ -167,7 +167,16 @@ def reconstruct(
         return found, settings
 
     def work(sinogram: Array, _: tuple[int, ...], found: tuple[Geometry, Method]) -> Array:
-        return reconstruct_slice(as_finite(sinogram, "projections"), *found)
+        # A linear method spreads one bad value over the whole slice, which spares a pass.
+        views = as_finite(sinogram, "projections") if method == "dit-tv" else sinogram
+        with np.errstate(invalid="ignore", over="ignore"):
+            image = reconstruct_slice(views.astype(np.float32, copy=False), *found)
+        if not np.isfinite(image[len(image) // 2]).all():
+            peak = np.abs(as_finite(sinogram, "projections")).max()
+            raise ValueError(
+                f"Sums of the projections must fit float32; got values of {peak:.2g}. Scale them down."
+            )
+        return image
 
     return map_planes(work, stack, (geometry.size,) * 2, survey, "Reconstructing")
 
