@@ -23,7 +23,11 @@ def half_turn(views):
 
 
 def phantom_sinogram(views, width):
-    return ellipse_sinogram(SHEPP_LOGAN, width, half_turn(views), width // 2)
+    """View by view: large freed temporaries would hide a method's memory."""
+    sinogram = np.empty((views, width), np.float32)
+    for view, angle in zip(sinogram, half_turn(views)[:, None], strict=True):
+        view[:] = ellipse_sinogram(SHEPP_LOGAN, width, angle, width // 2)
+    return sinogram
 
 
 def best_time(work, repeats):

@@ -22,6 +22,7 @@ _FAIR_CASES = (
     (_FAIR_METHODS, (800,), (1,)),
     (_OURS, (800,), (2, 3)),
 )
+_ANALYTIC_SIZE = 512
 _FAR = 0.5  # decibels
 
 
@@ -82,7 +83,7 @@ def _fair_text(truths: dict[str, Array]) -> str:
     ellipses = SHEPP_LOGAN * [255, 1, 1, 1, 1, 1]
     cases = [
         *((truth, None) for truth in truths.values()),
-        (ellipse_image(ellipses, 512), ellipses),
+        (ellipse_image(ellipses, _ANALYTIC_SIZE), ellipses),
     ]
     scores: dict[str, list[list[float]]] = {}
     for truth, exact in tracked(cases, "The fair comparison"):
