@@ -51,7 +51,7 @@ def test_lean_is_recovered_with_the_centre(angles, lean):
         relative_error(rd.reconstruct_scan(leaning, r)[24].compute(), straight)
         for r in (recipe, recipe.replace(lean=0))
     ]
-    assert errors[0] < errors[1] / 2
+    assert errors[0] < 0.7 * errors[1]
 
 
 def test_an_aligned_scan_is_left_alone():

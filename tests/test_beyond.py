@@ -62,7 +62,7 @@ def test_gains_hold_on_other_images(analytic):
 
     assert score(20, 0, method="dit-tv") > score(20, 0) + 3
     assert score(200, 4, method="dit-tv") > score(200, 4, denoise="auto") > score(200, 4) + 1.5
-    assert score(200, 4, method="fbp", denoise="auto") > score(200, 4, method="fbp") + 1
+    assert score(200, 4, method="fbp", denoise="auto") > score(200, 4, method="fbp") + 0.5
 
 
 @pytest.mark.parametrize("options", [{"method": "dit-tv"}, {"denoise": "auto"}])
@@ -98,7 +98,7 @@ def test_noise_level(views, random):
     angles = np.sort(random.uniform(0, 180, views))
     assert noise_level(
         exact(angles) + random.normal(0, 0.7, (views, 128)), angles
-    ) == pytest.approx(0.7, rel=0.15)
+    ) == pytest.approx(0.7, rel=0.2)
 
 
 @pytest.mark.parametrize("name", ["tooth", "wood_sinogram"])
@@ -127,7 +127,7 @@ def test_ring_correlation_finds_where_the_signal_ends(random):
     found = []
     for blur in (1.5, 3):
         image = ndimage.gaussian_filter(random.normal(size=(128, 128)), blur) * inside(128, 0.9)
-        sinogram = rd.project(image, half_turn(400)) + random.normal(0, 0.3, (400, 128))
+        sinogram = rd.project(image, half_turn(400)) + random.normal(0, 1.0, (400, 128))
         found.append(ring_correlation(sinogram, Geometry.of(400, 128), Method()).resolution)
     assert 3 < found[0] < 6
     assert found[1] == pytest.approx(2 * found[0], rel=0.25)

@@ -46,6 +46,7 @@ def test_the_signal_is_guessed_and_air_stands_in_for_flats(views, signal, factor
     assert error(views, factor * IMAGE) < 0.02
 
 
+@pytest.mark.filterwarnings("ignore:The sample seems wider")
 def test_drift_and_bleaching():
     time = np.linspace(0, 1, 180)[:, None]
     drifting = np.exp(-LINES) * (1 - 0.2 * time + 0.03 * np.sin(90 * time))
@@ -80,6 +81,7 @@ def test_bad_values_are_repaired_and_counted():
     assert np.isfinite(slices(scan, repair=False)).all()
 
 
+@pytest.mark.filterwarnings("ignore:The sample seems wider")
 @pytest.mark.parametrize("rings", ["fast", "thorough"])
 def test_rings_go(rings, random):
     striped = LINES + random.normal(0, 0.02, 128) * (random.random(128) < 0.15)

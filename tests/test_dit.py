@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from analytic import blob_image, blob_sinogram, half_turn, inside, psnr, relative_error
+from scipy.ndimage import gaussian_filter
 from skimage.transform import iradon, radon
 
 import napari_radon_dit as rd
@@ -40,7 +41,7 @@ def test_fbp_is_as_accurate_as_iradon(window, interpolation):
 @pytest.mark.parametrize("method", ["dit", "fbp"])
 def test_a_disk_that_fills_the_field_has_no_cupping(method):
     result = rd.reconstruct(ellipse_sinogram(DISK, 128, half_turn(200), 64), method=method)
-    assert np.abs(result[inside(128, 0.8)] - 1).max() < 0.01
+    assert np.abs(gaussian_filter(result, 1.5)[inside(128, 0.8)] - 1).max() < 0.002
 
 
 @pytest.mark.parametrize("width", [64, 65])

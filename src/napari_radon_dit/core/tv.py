@@ -18,10 +18,12 @@ from .simd import kernel
 from .threads import cores
 
 ITERATIONS = 80
-_DUAL_STEPS = 4
+_DUAL_STEPS = 2
+_HEAD_START = 4.0
+_HUBER = 0.002  # slopes below this share of the peak count as squares, which avoids terraces
 _HIGHEST_KNEE = 0.04  # cycles a pixel; lower suits noise better, but converges more slowly
 # Both optima are broad: halving or doubling either costs about half a decibel.
-_FOR_ALIASING, _FOR_NOISE = 0.001, 2.2
+_FOR_ALIASING, _FOR_NOISE = 0.0005, 2.2
 
 
 def tv_weight(image: Array, geometry: Geometry, noise: float) -> float:
@@ -41,26 +43,43 @@ def refine(
     unit = float(np.abs(image).max())  # work near 1, where float32 squares cannot overflow
     if unit == 0:
         return image
+    views, center = _with_rim(views / np.float32(unit)), center + 1
     step = max(size // 8, 1)  # coarse, so that one operator serves while the centre is adjusted
     length = even_length(math.ceil((2 * max(center, views.shape[1] - center) + 8) / step) * step)
     length = max(length, even_length(1.25 * size))
     angles_only = Geometry(angles=geometry.angles, width=geometry.width, center=0)
     transfer, lipschitz = _normal_operator(angles_only, size, length)
-    lines = fft.rfft(views / np.float32(unit), length) * _weights(geometry, size, length)
+    lines = fft.rfft(views, length) * _weights(geometry, size, length)
     lines *= np.exp(2j * np.pi * fft.rfftfreq(length) * center).astype(np.complex64)
     target = sum_of_waves(lines, geometry.degrees, length, size)
 
     support = circle(size).astype(np.float32)
+    mirrored = support[::-1].copy()
     floor = np.float32(0 if nonnegative else -np.inf)
     threshold = np.float32(max(weight / unit / lipschitz, 1e-9))
     current = ahead = image / np.float32(unit)
-    dual, momentum = np.zeros((2, size + 1, size + 1), np.float32), 1.0
-    for _ in tracked(range(ITERATIONS), "Refining"):
+    duals, momentum = np.zeros((2, 2, size + 1, size + 1), np.float32), 1.0
+    for iteration in tracked(range(ITERATIONS), "Refining"):
         descent = ahead - (_convolve(ahead, transfer) - target) * np.float32(1 / lipschitz)
-        previous, current = current, _denoise(descent, support, threshold, floor, dual, _DUAL_STEPS)
+        # A stronger weight at first clears the streaks sooner.
+        eased = threshold * np.float32(_HEAD_START ** max(1 - 2 * iteration / ITERATIONS, 0))
+        # Forward differences favour one diagonal, so the mirror image gets an equal say.
+        first = _denoise(descent, support, eased, floor, duals[0])
+        second = _denoise(descent[::-1].copy(), mirrored, eased, floor, duals[1])[::-1]
+        previous, current = current, (first + second) * np.float32(0.5)
         before, momentum = momentum, (1 + math.sqrt(1 + 4 * momentum**2)) / 2
         ahead = current + np.float32((before - 1) / momentum) * (current - previous)
     return current * np.float32(unit)
+
+
+def _with_rim(views: Array) -> Array:
+    """One more column at each end, where a sample that fills the field ends like a square root.
+
+    Zeros there would contradict the other views, and the iteration would carve up the rim.
+    """
+    outer, inner = views[:, [0, -1]], views[:, [1, -2]]
+    beyond = np.sign(outer) * np.sqrt(np.clip(2 * outer**2 - inner**2, 0, outer**2))
+    return np.concatenate([beyond[:, :1], views, beyond[:, 1:]], axis=1)
 
 
 def _knee(geometry: Geometry, size: int) -> float:
@@ -97,9 +116,7 @@ def _convolve(image: Array, transfer: Array) -> Array:
 
 
 @kernel
-def _denoise(
-    image: Array, support: Array, threshold: float, floor: float, dual: Array, steps: int
-) -> Array:
+def _denoise(image: Array, support: Array, threshold: float, floor: float, dual: Array) -> Array:
     """The proximal step of TV, by projected gradient on its dual, which is kept between calls.
 
     ``dual`` has a leading row and column of zeros, so that its divergence needs no edge cases.
@@ -107,18 +124,19 @@ def _denoise(
     size = len(image)
     out = np.zeros((size + 1, size + 1), np.float32)
     rate = np.float32(0.24) / threshold
-    for step in range(steps + 1):
+    keep = np.float32(1 / (1 + rate * _HUBER))
+    for step in range(_DUAL_STEPS + 1):
         for y in range(size):
             down, up, across = dual[0, y + 1, 1:], dual[0, y, 1:], dual[1, y + 1]
             line, source, inside = out[y], image[y], support[y]
             for x in range(size):
                 divergence = down[x] - up[x] + across[x + 1] - across[x]
                 line[x] = max(source[x] + threshold * divergence, floor) * inside[x]
-        for y in range(size if step < steps else 0):
+        for y in range(size if step < _DUAL_STEPS else 0):
             down, across, line, below = dual[0, y + 1, 1:], dual[1, y + 1, 1:], out[y], out[y + 1]
             for x in range(size):
-                p = down[x] + rate * (below[x] - line[x])
-                q = across[x] + rate * (line[x + 1] - line[x])
+                p = keep * (down[x] + rate * (below[x] - line[x]))
+                q = keep * (across[x] + rate * (line[x + 1] - line[x]))
                 shrink = np.float32(1) / max(np.sqrt(p * p + q * q), np.float32(1))
                 down[x], across[x] = p * shrink, q * shrink
     return out[:size, :size].copy()

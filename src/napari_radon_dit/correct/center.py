@@ -34,6 +34,8 @@ def estimate_center(samples: Array, angles: Array) -> CenterEstimate:
     if not np.ptp(samples, axis=2).any():
         return _unsure(float(width // 2), "the sampled rows are empty")
     samples = without_stripes(samples, angles)
+    if _is_only_noise(samples, angles):
+        return _unsure(float(width // 2), "the sampled rows hold little but noise")
     turn = geometry.turn
     paired = _has_opposite(geometry)
     if paired.sum() >= max(0.04 * len(angles), 4):
@@ -57,6 +59,15 @@ def without_stripes(samples: Array, angles: Array) -> Array:
     """Stripes match themselves in a mirror, and would pull the axis towards them."""
     scale = np.float32(np.abs(samples).max() or 1)
     return np.stack([remove_rings(sample / scale, angles, None) for sample in samples])
+
+
+def _is_only_noise(samples: Array, angles: Array) -> bool:
+    """Whether neighbouring views are no more alike than chance would make them."""
+    order = np.argsort(angles, kind="stable")
+    starts = np.arange(len(order) - 1)[:: max(len(order) // _MOST_PAIRS, 1)]
+    pair = [samples[:, order[starts + i]] for i in (0, 1)]
+    first, second = (views - views.mean(axis=2, keepdims=True) for views in pair)
+    return bool((first * second).mean() < 5 * first.var() / math.sqrt(first.size))
 
 
 def match_ends(samples: Array, geometry: Geometry) -> Match:

@@ -66,9 +66,12 @@ def dead_columns(probe: Array) -> Array:
     if views < _SECTORS or width < 16:
         return np.zeros(width, bool)
     ordered = np.sort(probe - _running_median(probe, 5), axis=0)
-    spread = ordered[-1 - views // 8] - ordered[views // 8]
-    bends = np.abs(np.diff(probe, 2)).mean(axis=0, keepdims=True) / 2  # about 1 for unit noise
-    noise = np.pad(_running_median(bends, 15)[0], 1, "edge")
+    bent = np.sort(np.pad(np.diff(probe, 2) / 2, ((0, 0), (1, 1)), "edge"), axis=0)
+    # Edges disturb the bend, and an ordinary stripe on a slope the median; a dead column, both.
+    spread = np.minimum(
+        *(values[-1 - views // 8] - values[views // 8] for values in (ordered, bent))
+    )
+    noise = _running_median(np.abs(bent).mean(axis=0, keepdims=True), 15)[0]  # about its σ
     # The trace of a thin feature is as restless, but it comes in through the columns nearby.
     largest = np.pad(np.maximum(ordered[-1], -ordered[0]), 4)
     nearby = sliding_window_view(largest, 9)[:, [0, 1, 7, 8]].max(axis=1)

@@ -26,7 +26,7 @@ def guess_signal(
         means, tilts = samples.mean(axis=(0, 2)), np.abs(angles - np.median(angles))
         if np.ptp(means) and abs(trend := np.corrcoef(tilts, means)[0, 1]) > 0.7:
             darker = trend < 0
-    if has_flats and (darker or inside < 1 and outside > 0.2 * inside):
+    if has_flats and (darker or (inside < 1 and outside > 0.2 * inside)):
         return "transmission", "the scan has flat fields, and the sample darkens them"
     if darker and low > -0.02 * high and np.median(some) > 0:
         return "transmission", "the sample is darker than its surroundings"

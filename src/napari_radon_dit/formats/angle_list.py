@@ -78,9 +78,9 @@ def _has_decimal_comma(lines: list[str]) -> bool:
 
 
 def _cells(line: str, decimal_comma: bool) -> list[str]:
-    line = re.sub(r'"([-+]?\d+),(\d+)"', r"\1.\2", line)
     if decimal_comma and not re.search(r'"|\d,\d+,\d', line):
         line = re.sub(r"(?<=\d),(?=\d)", ".", line)
+    line = re.sub(r'"([-+]?\d+),(\d+)"', r"\1.\2", line)
     return [cell for cell in re.split(r"""[\s,;|"'\[\]()=]+|(?<!\d):|:(?!\d)""", line) if cell]
 
 

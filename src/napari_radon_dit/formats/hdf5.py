@@ -24,8 +24,11 @@ class DatasetStore:
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     chunks: tuple[int, ...]
+    parts: tuple[Path, ...] = ()  # of a virtual dataset
 
     def __getitem__(self, key: Key) -> Array:
+        if gone := next((part for part in self.parts if not part.is_file()), None):
+            raise _missing(f"{self.path}: {self.names[0]}", str(gone))
         # Without a chunk cache, HDF5 reads just the wanted rows of an uncompressed chunk.
         with reading(self.path), h5py.File(self.path, "r", rdcc_nbytes=0) as file:
             if len(self.names) == 1:
@@ -36,9 +39,11 @@ class DatasetStore:
 def store_of(dataset: h5py.Dataset, origin: Origin) -> Any:
     path, shape = Path(dataset.file.filename).resolve(), tuple(dataset.shape)
     origin.files.append(path)
+    known = len(origin.files)
     chunks = _decoded_together(dataset, origin)
+    parts = tuple(dict.fromkeys(origin.files[known:]))
     if dataset.is_virtual or dataset.external or dataset.chunks or len(shape) < 2:
-        return DatasetStore(path, (dataset.name,), shape, dataset.dtype, chunks)
+        return DatasetStore(path, (dataset.name,), shape, dataset.dtype, chunks, parts)
     if (offset := dataset.id.get_offset()) is None:
         return dataset[()]  # a compact dataset, which is tiny
     return RawStore(path, offset, shape, dataset.dtype)

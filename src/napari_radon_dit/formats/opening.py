@@ -177,8 +177,16 @@ def _angle_list(source: Path, loosely: bool) -> Path | None:
     ]
     if tilts or not loosely:
         return next(iter(tilts), None)
-    named = [file for file in lists if _LIST_NAMES.search(file.stem.replace(source.stem, ""))]
-    own = [file for file in named if is_series or file.stem.startswith(source.stem)]
+    named = [
+        file
+        for file in lists
+        if _LIST_NAMES.search(re.sub(rf"^{re.escape(source.stem)}(?![a-z])", "", file.stem))
+    ]
+    own = [
+        file
+        for file in named
+        if is_series or re.match(rf"{re.escape(source.stem)}[-_. ]", file.stem)
+    ]
     general = [file for file in named if re.fullmatch(r"(\w+_)?(angles?|theta)", file.stem.lower())]
     general = [f for f in general if not any(o.stem == f.stem.rpartition("_")[0] for o in files)]
     return next(iter(own + general), None)
