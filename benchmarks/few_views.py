@@ -18,8 +18,9 @@ from napari_radon_dit.paper.protocol import truth_of
 
 ANGLES = half_turn(80)
 SEARCH = [
-    {"sharpness": sharpness, "snr_db": snr, "p": 1.0, "T": 0.1, "stop_threshold": 0.02}
-    for sharpness, snr in ((0, 40), (1, 40), (2, 40), (1, 50))
+    {"snr_db": snr, "p": p, "T": threshold}
+    for snr in (47, 50, 53)
+    for p, threshold in ((1.0, 0.1), (1.0, 1.0), (1.2, 1.0))
 ]
 
 
@@ -56,7 +57,7 @@ def compare():
             return lambda s: svmbir.recon(s[:, None], radians, **options, **settings)[0]
 
         every = cases()
-        best = max(SEARCH, key=lambda settings: scored(peer(settings), every[::4])[0])
+        best = max(SEARCH, key=lambda settings: scored(peer(settings), every[1::4])[0])
         ours = scored(lambda s: rd.reconstruct(s, ANGLES, "dit-tv"), every)
         return [("DIT-TV", "defaults", *ours), ("svmbir", str(best), *scored(peer(best), every))]
 

@@ -65,7 +65,7 @@ METHODS = {
 
 
 def accuracy(name):
-    """PSNR on an analytic sinogram. Peers put the axis between pixels, so each gets its best fit."""
+    """PSNR on an analytic sinogram. Peers place the axis differently; each gets its best fit."""
     from napari_radon_dit.core.phantoms import ellipse_sinogram
 
     scores, inside = [], circle(512)

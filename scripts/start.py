@@ -1,7 +1,7 @@
 """Install napari-radon-dit into .venv, and run its demo or its checks. Needs only Python and pip.
 
-python scripts/start.py demo [options]      the demo, as in: radon-dit demo
-python scripts/start.py test [options]      lint, types, imports, manifest, and pytest with the options
+python scripts/start.py demo [options]    the same as: radon-dit demo
+python scripts/start.py test [options]    lint, types, imports and manifest; then pytest
 """
 
 import hashlib

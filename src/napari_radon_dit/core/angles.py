@@ -69,4 +69,7 @@ def describe_step(angles: Array) -> str:
 
 
 def describe_angles(angles: Array) -> str:
-    return f"{len(angles)} views from {angles.min():.5g}° to {angles.max():.5g}°, step {describe_step(angles)}"
+    return (
+        f"{len(angles)} views from {angles.min():.5g}° to {angles.max():.5g}°, step "
+        f"{describe_step(angles)}"
+    )

@@ -84,7 +84,10 @@ def describe_error(error: BaseException) -> str:
             "There is not enough memory. Crop or bin the scan, or export it with a smaller budget."
         )
     if isinstance(error, OSError) and error.strerror:
-        return f"{error.filename or 'A file'}: {error.strerror}. Check the name, the drive and your rights."
+        return (
+            f"{error.filename or 'A file'}: {error.strerror}. Check the name, the drive and "
+            "your rights."
+        )
     if isinstance(error, ValueError):
         return str(error)
     return (

@@ -23,7 +23,7 @@ _POINT = np.dtype([("target", "u4"), ("radius", "u4"), ("interval", "i4"), ("fra
 
 @dataclass(frozen=True, eq=False)
 class Rings:
-    """The grid's frequencies in a range of rings, sorted by the interval of directions they lie in."""
+    """The grid's frequencies in a range of rings, sorted by their interval between directions."""
 
     starts: Array  # of each interval's points
     targets: Array  # places in the flattened spectrum
@@ -64,7 +64,8 @@ def _build(directions: Directions, grid: int, interpolation: str, average: bool)
         room = np.empty(int(math.pi / 2 * (high**2 - low**2) + 8 * high + 8), _POINT)
         points = _locate(own.nodes[1:-1], grid, low, high, empty, kind == "nearest", room)
         polynomials = own.polynomials(kind == "cubic").astype(np.float32)
-        return Rings(*_sort_by_interval(points, len(own) + 1), polynomials, band)
+        starts, targets, radii, fractions = _sort_by_interval(points, len(own) + 1)
+        return Rings(starts, targets, radii, fractions, polynomials, band)
 
     plan = [rings(band.directions, band.low, band.high, "cubic", band) for band in bands]
     low = bands[-1].high if bands else 0.0

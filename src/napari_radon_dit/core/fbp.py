@@ -6,6 +6,7 @@ pixel, and back-projection is plain vector addition. Steep views do the same alo
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy import fft
@@ -15,7 +16,7 @@ from .geometry import circle
 from .simd import LANES, kernel, load, store
 from .threads import thread_map
 
-WINDOWS = {
+WINDOWS: dict[str, Callable[[Array], Array]] = {
     "ramp": np.ones_like,
     "shepp-logan": np.sinc,
     "cosine": lambda f: np.cos(np.pi * f),
@@ -26,7 +27,7 @@ WINDOWS = {
 NEAREST = np.array([[0, 1, 0, 0], [0] * 4, [0] * 4, [0] * 4], np.float32)
 LINEAR = np.array([[0, 1, 0, 0], [0, -1, 1, 0], [0] * 4, [0] * 4], np.float32)
 B_SPLINE = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]], np.float32) / 6
-_BASES = {"nearest": NEAREST, "linear": LINEAR, "cubic": B_SPLINE}
+_BASES: dict[str, Array] = {"nearest": NEAREST, "linear": LINEAR, "cubic": B_SPLINE}
 _PHASES = 32  # a ray lands within 1/64 pixel of its place
 _VIEWS = 4  # views added in one pass over the slice
 

@@ -54,7 +54,8 @@ def image_metrics(
     found["SSIM"] = math.nan
     if peak > 0 and min(inside.shape) >= 7:
         local = [
-            structural_similarity(*np.float64(p) / peak, data_range=1, full=True)[1] for p in pairs
+            structural_similarity(*np.array(p, np.float64) / peak, data_range=1, full=True)[1]
+            for p in pairs
         ]
         found["SSIM"] = float(np.mean([values[inside].mean() for values in local]))
     found["SDR"] = float(spreads[0] / spreads[1]) if spreads[1] > 1e-6 * peak else math.nan

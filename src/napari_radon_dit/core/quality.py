@@ -31,7 +31,7 @@ def held_out_error(
     image = reconstruct_slice(sinogram[~held], _subset(geometry, ~held), method, whole=True)
     predicted = fourier_project(image, geometry.degrees[held], geometry.center, geometry.width)
     measured = sinogram[held].astype(np.float64)
-    return float(np.linalg.norm(predicted - measured) / max(np.linalg.norm(measured), 1e-300))
+    return float(np.linalg.norm(predicted - measured) / (np.linalg.norm(measured) or 1))
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,7 @@ def find_air(samples: Array, rows: Sequence[int], has_flats: bool) -> list[Patch
             if length >= narrowest and clear:
                 length = max(length * 2 // 3, 2)  # the sample fades in before it shows
                 span = (0, length) if side is profile else (width - length, width)
-                found.append((float(edge.mean()), (row, *span)))
+                found.append((float(edge.mean()), (row, span[0], span[1])))
     # A holder can fill a row from edge to edge, and is level too.
     clearest = min((level for level, _ in found), default=0)
     tolerance = (0.05 if has_flats else 0.1) * (high - low)
@@ -57,7 +57,7 @@ def find_air(samples: Array, rows: Sequence[int], has_flats: bool) -> list[Patch
 def measure_background(
     samples: Array, rows: Sequence[int], patches: Sequence[Patch], level: bool, drift: bool
 ) -> Background:
-    views, width = samples.shape[1:]
+    width = samples.shape[2]
     air = [samples[list(rows).index(row), :, start:stop] for row, start, stop in patches]
     means = [float(np.median(part.mean(axis=0, dtype=np.float64))) for part in air]
     with_air = sorted({row for row, _, _ in patches})

@@ -43,7 +43,7 @@ class FlatField:
         return cls(dark, beams, moments - 0.5)
 
     def apply(self, counts: Array, row: int, views: Array, logarithm: bool) -> Array:
-        """(counts − dark) / beam, or its negative logarithm, for one row's (view, column) counts."""
+        """(counts − dark) / beam, or its negative logarithm, for one row as (view, column)."""
         out = np.empty(counts.shape, np.float32)
         dark, beams = self.dark[row], None if self.beams is None else self.beams[:, row]
         if beams is not None and len(beams) > 1:

@@ -1,6 +1,7 @@
 """Lean and per-view shifts, undone in one resampling; and binning."""
 
 import math
+from functools import reduce
 
 import numpy as np
 
@@ -35,7 +36,9 @@ def straighten(
     """
     out = np.empty((len(wanted), *block.shape[1:]), np.float32)
     middle = (height - 1) / 2
-    offsets = np.ascontiguousarray(shifts + [middle - held.start, (block.shape[2] - 1) / 2], float)
+    offsets = np.ascontiguousarray(
+        np.add(shifts, [middle - held.start, (block.shape[2] - 1) / 2]), float
+    )
     _resample(np.ascontiguousarray(block), wanted.start - middle, math.radians(lean), offsets, out)
     return out
 
@@ -75,5 +78,5 @@ def binned(block: Array, rows: int, columns: int) -> Array:
     if rows > 1:
         block = block[:height].reshape(-1, rows, *block.shape[1:]).mean(axis=1, dtype=np.float32)
     if columns > 1:
-        block = sum(block[..., i:width:columns] for i in range(columns)) / np.float32(columns)
+        block = reduce(np.add, (block[..., i:width:columns] for i in range(columns))) / columns
     return block

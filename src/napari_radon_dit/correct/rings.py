@@ -76,7 +76,7 @@ def dead_columns(probe: Array) -> Array:
     largest = np.pad(np.maximum(ordered[-1], -ordered[0]), 4)
     nearby = sliding_window_view(largest, 9)[:, [0, 1, 7, 8]].max(axis=1)
     dead = (spread > 6 * noise + 0.01 * np.ptp(probe.mean(axis=0))) & (spread > 2 * nearby)
-    return np.convolve(dead, np.ones(3), "same") > 0  # a bad pixel disturbs those beside it
+    return np.array(ndimage.binary_dilation(dead))  # a bad pixel disturbs those beside it
 
 
 def _detail(profiles: Array, window: int) -> Array:

@@ -174,5 +174,8 @@ def _fit(values: Array, views: int) -> tuple[Array, list[str]]:
             "Correct the list, or give the first and the last angle instead."
         )
     first, last = fitting[0]
-    note = f"The first {first} and last {last} lines repeat an angle, and were left to flats and darks."
+    note = (
+        f"The first {first} and last {last} lines repeat an angle, and were left to "
+        "flats and darks."
+    )
     return values[first : first + views], [note]

@@ -31,7 +31,7 @@ def with_series(shapes: Mapping[str, tuple[int, ...]]) -> dict[str, tuple[int, .
     for name, shape in shapes.items():
         key = re.sub(r"\d+(?=\D*$)", "*", name) if len(shape) == 2 else name
         series[key, shape].append(name)
-    found = {}
+    found: dict[str, tuple[int, ...]] = {}
     for (key, shape), names in series.items():
         found |= {key: (len(names), *shape)} if len(names) > 3 else dict.fromkeys(names, shape)
     return found

@@ -39,7 +39,7 @@ def read_data_exchange(file: h5py.File) -> Scan | None:
             stores.append(None)
     size = length_of(file.get(f"{_DETECTION}/objective/resolution"), "um")
     angles = _angles(file, group, projections.shape[0], origin)
-    return with_origin(Scan(projections, angles, *stores, pixel_size=size), origin)
+    return with_origin(Scan(projections, angles, stores[0], stores[1], size), origin)
 
 
 def _frames(dataset: h5py.Dataset, origin: Origin, default_axes: str) -> Any:
@@ -63,7 +63,8 @@ def _angles(file: h5py.File, group: h5py.Group, views: int, origin: Origin) -> A
         return None
     if count not in (None, views):
         origin.angle_problem = (
-            f"{file.filename} plans {count:g} angles but holds {views} views, and records no theta. "
+            f"{file.filename} plans {count:g} angles but holds {views} views, and "
+            "records no theta. "
             "Give the angles, or the first and the last."
         )
         return None

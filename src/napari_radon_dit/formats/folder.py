@@ -28,7 +28,7 @@ def read_folder(folder: Path, datasets: Mapping[str, str]) -> Scan:
         files += [f for e in entries for f in (visible_files(e, 0) if e.is_dir() else [e])]
     logs = (read_log(file) for file in sorted(files) if file.suffix.lower() == ".log")
     log = next(filter(None, logs), None)
-    layout = sort_pictures(root, files, datasets.get("projections"), log and log.prefix)
+    layout = sort_pictures(root, files, datasets.get("projections"), log.prefix if log else None)
     origin = Origin()
     if log:
         _apply_counts(log, layout)
@@ -53,7 +53,8 @@ def read_folder(folder: Path, datasets: Mapping[str, str]) -> Scan:
         names = ", ".join(path.name for path in layout.strays[:3])
         more = ", …" if len(layout.strays) > 3 else ""
         origin.doubts.append(
-            f"{len(layout.strays)} picture(s) are not part of the series and were left out: {names}{more}."
+            f"{len(layout.strays)} picture(s) are not part of the series and were left out: "
+            f"{names}{more}."
         )
     with_origin(scan, origin)
     if log:

@@ -85,7 +85,8 @@ def _store(path: Path, header: Any) -> RawStore:
     if mode not in _MODES or min(shape) < 1:
         raise ScanError(
             f"{path} must be an MRC file of real values (mode 0, 1, 2, 6 or 12); got mode {mode} "
-            f"({_REFUSED.get(mode, 'unknown')}) and shape {shape}. Convert it, for example with newstack."
+            f"({_REFUSED.get(mode, 'unknown')}) and shape {shape}. Convert it, for example "
+            "with newstack."
         )
     dtype = np.dtype(_MODES[mode]).newbyteorder(header.mode.dtype.byteorder)
     stamp, flags = np.frombuffer(header.tobytes(), header.mode.dtype, 2, 152)
@@ -144,7 +145,8 @@ def _mdoc_angles(path: Path, text: str, store: RawStore, origin: Origin) -> Arra
         )
         return None
     origin.notes.append(
-        f"Angles were read from {path.name}, in its order. If the stack has been sorted since it was "
+        f"Angles were read from {path.name}, in its order. If the stack has been sorted "
+        "since it was "
         "acquired, put a .tlt file beside it."
     )
     return np.array([tilts[section] for section in sorted(tilts)])

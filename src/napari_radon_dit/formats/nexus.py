@@ -57,7 +57,8 @@ def read_nexus(file: h5py.File, nodes: Mapping[str, Any], chosen: Mapping[str, s
     scan = Scan(
         Picked(store, views),
         None if angles is None else _of_views(angles, views, len(keys), origin),
-        *(Picked(store, index) if len(index) else None for index in (flats, darks)),
+        Picked(store, flats) if len(flats) else None,
+        Picked(store, darks) if len(darks) else None,
         pixel_size=next(filter(None, sizes), None),
     )
     return with_origin(scan, origin)
@@ -67,9 +68,10 @@ def _detectors(nodes: Mapping[str, Any]) -> dict[str, str]:
     """The path of each detector group, with that of its entry."""
     found = {}
     for name, node in nodes.items():
-        if isinstance(node, h5py.Group) and f"{name}/instrument/detector" in nodes:
-            if "NXtomo" in (as_text(node.get("definition")), as_text(node.attrs.get("definition"))):
-                found[f"{name}/instrument/detector"] = name
+        if f"{name}/instrument/detector" not in nodes:
+            continue
+        if "NXtomo" in (as_text(node.get("definition")), as_text(node.attrs.get("definition"))):
+            found[f"{name}/instrument/detector"] = name
     if found:
         return found
     keyed = [name.rsplit("/", 1)[0] for name in nodes if name.endswith("/image_key")]
@@ -119,6 +121,7 @@ def _flip_doubts(detector: h5py.Group) -> list[str]:
     marks = ("x_flipped", "y_flipped", "transformations/rx", "transformations/ry")
     if any(as_text(detector.get(mark)).lower() in ("true", "1", "180", "180.0") for mark in marks):
         return [
-            "The file records a flipped detector. Frames are used as stored, so check the handedness."
+            "The file records a flipped detector. Frames are used as stored, so check "
+            "the handedness."
         ]
     return []

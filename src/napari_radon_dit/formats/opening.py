@@ -154,13 +154,14 @@ def _read(path: Path, datasets: Mapping[str, str]) -> Scan:
             store = RawStore(path, array.offset, array.shape, array.dtype) if plain else array
         return with_origin(Scan(store), Origin(files=[path]))
     raise ScanError(
-        f"A scan must be HDF5, MRC, TIFF, PNG, JPEG, .npy, Zarr or a folder of pictures; got {path}. "
+        "A scan must be HDF5, MRC, TIFF, PNG, JPEG, .npy, Zarr or a folder of pictures; "
+        f"got {path}. "
         "Convert it, or open it in napari and choose its layer in Reconstruct."
     )
 
 
 def _angle_list(source: Path, loosely: bool) -> Path | None:
-    """A list with the scan's own name; ``loosely``, also one that only says "angles" or the like."""
+    """A list with the scan's own name; ``loosely``, also one named "angles" or the like."""
     is_series = source.is_dir() and not is_zarr(source)
     if is_series:
         files = visible_files(source, 1) + visible_files(scan_root(source), 0)

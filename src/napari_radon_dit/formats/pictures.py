@@ -135,7 +135,7 @@ def colour_notes(stack: PictureStack) -> list[str]:
 
 
 def tiff_pixel_size(path: Path) -> float | None:
-    """From OME or ImageJ metadata, or a resolution in centimetres. Dots per inch mean print size."""
+    """From OME or ImageJ metadata, or a resolution in centimetres. Inches mean a print size."""
     if path.suffix.lower() not in TIFF_SUFFIXES:
         return None
     with reading(path), tifffile.TiffFile(path) as tiff:
@@ -186,6 +186,6 @@ class _Folded:
         return (1,) * (len(self.shape) - 2) + self.stack.chunks[1:]
 
     def __getitem__(self, key: Key) -> Array:
-        index = np.arange(len(self.stack.pages)).reshape(self.shape[:-2])[(*key[:-2], ...)]
+        index = np.array(np.arange(len(self.stack.pages)).reshape(self.shape[:-2])[key[:-2]])
         frames = [self.stack[(slice(i, i + 1), *key[-2:])][0] for i in index.ravel()]
         return np.reshape(frames, (*index.shape, *frames[0].shape))

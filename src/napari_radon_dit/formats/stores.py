@@ -1,7 +1,7 @@
 """Arrays in files, which read only what is asked for and hold no file open.
 
 A store has ``shape``, ``dtype`` and indexing by a tuple of slices. Its ``chunks`` is the block that
-must be decoded as a whole. It pickles to a few paths, so that Dask workers open the files themselves.
+must be decoded as a whole. It pickles to a few paths, so Dask workers open the files themselves.
 """
 
 import math

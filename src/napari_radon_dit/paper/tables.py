@@ -77,9 +77,10 @@ def _rows(names: list[str]) -> Iterator[tuple[int, str, str, _Columns, tuple[flo
     spread = [("DIT", Run("cubic"), "SDR"), ("FBP", Run("FBP-M"), "SDR")]
     rivals = product((("DIT", "cubic"), ("rotation", "rotation")), _SCORES[:2])
     rotation = [(label, Run(method), score) for (label, method), score in rivals]
-    for table, columns, part in ((1, spread, slice(2)), (2, rotation, slice(2, 6))):
+    for table, columns, part in ((1, spread, slice(0, 2)), (2, rotation, slice(2, 6))):
         for name in [*names, "mean"]:
-            yield table, name, name, columns, published.BY_IMAGE.get(name, ())[part] or None
+            known: tuple[float, ...] = published.BY_IMAGE.get(name, ())
+            yield table, name, name, columns, known[part] or None
     for (views, name), nine in published.AGAINST_FBP.items():
         if name in [*names, "mean"]:
             three = product((("DIT", "cubic"), ("FBP-M",) * 2, ("FBP-MS",) * 2), _SCORES)

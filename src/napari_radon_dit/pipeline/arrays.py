@@ -174,7 +174,8 @@ def reconstruct(
         if not np.isfinite(image[len(image) // 2]).all():
             peak = np.abs(as_finite(sinogram, "projections")).max()
             raise ValueError(
-                f"Sums of the projections must fit float32; got values of {peak:.2g}. Scale them down."
+                f"Sums of the projections must fit float32; got values of {peak:.2g}. "
+                "Scale them down."
             )
         return image
 

@@ -52,7 +52,8 @@ def given_alignment(scan: Scan, whole: Sinograms, recipe: Recipe, found: Finding
         lean = found.guess("lean", origin_of(scan).hints.get("lean", 0.0))
     if recipe.shifts is not None and len(recipe.shifts) != views:
         raise ValueError(
-            f"Each view needs one shift; got {len(recipe.shifts)} for {views} views. The recipe may be "
+            f"Each view needs one shift; got {len(recipe.shifts)} for {views} views. The "
+            "recipe may be "
             "for another scan: set shifts to null."
         )
     moved = recipe.shifts is not None and np.any(recipe.shifts)
@@ -138,5 +139,6 @@ def _report_shifts(result: Alignment, kept: Array, views: int, found: Findings) 
     found.guess("shifts", tuple(map(tuple, shifts.tolist())), note)
     if len(bad := kept[result.bad_views]):
         found.doubts.append(
-            f"{len(bad)} view(s) fit badly, and may be better skipped: {', '.join(map(str, bad[:20]))}."
+            f"{len(bad)} view(s) fit badly, and may be better skipped: "
+            f"{', '.join(map(str, bad[:20]))}."
         )

@@ -63,7 +63,8 @@ def allot(pipeline: Pipeline, budget: int, threads: int) -> Allotment:
     doubt = None
     if working + per_slice > budget:
         doubt = (
-            f"One slice needs about {format_bytes(int(working + per_slice))}, which is more than the "
+            f"One slice needs about {format_bytes(int(working + per_slice))}, which is "
+            "more than the "
             "memory budget. Slices were made one at a time."
         )
     return Allotment(threads, max(at_once, 1), doubt)
@@ -73,5 +74,6 @@ def check_fits(size: int, what: str, remedy: str) -> None:
     """For results that the viewer holds in memory."""
     if size > default_budget():
         raise ValueError(
-            f"The {what} needs {format_bytes(size)}, and {format_bytes(default_budget())} of memory can be spared. {remedy}"
+            f"The {what} needs {format_bytes(size)}, and {format_bytes(default_budget())} of "
+            f"memory can be spared. {remedy}"
         )

@@ -22,7 +22,7 @@ _ROWS, _WIDTH, _VIEWS = 64, 256, 360
 
 
 def raw_scan() -> Scan:
-    """Counts with an uneven beam, drift, noise, rings, dead pixels, hot spots and an offset axis."""
+    """Counts with an uneven beam, drift, noise, rings, bad pixels and an offset axis."""
     random, angles = np.random.default_rng(1), even_angles(_VIEWS)
     transmission = np.exp(-ATTENUATION * specimen_projections(_ROWS, _WIDTH, angles, CENTER))
     rows, columns = np.ogrid[-1 : 1 : _ROWS * 1j, -1 : 1 : _WIDTH * 1j]

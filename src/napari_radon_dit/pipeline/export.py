@@ -91,11 +91,8 @@ def run_export(
             runner_for(scheduler, budget) as runner,
         ):
             pipeline = _prepare(scan, recipe, staging, runner)
-            job = {
-                "recipe": pipeline.recipe.model_dump(mode="json"),
-                "input": fingerprint(origin_of(scan)),
-            }
-            del job["recipe"]["guessed"]
+            settings = pipeline.recipe.model_dump(mode="json", exclude={"guessed"})
+            job: dict[str, object] = {"recipe": settings, "input": fingerprint(origin_of(scan))}
             return _write(
                 pipeline, job if resumes and job["input"] else None, staging, runner, overwrite
             )
@@ -171,8 +168,10 @@ def _earlier_range(
     if earlier and not overwrite:
         changed = "input" if not job or earlier.get("input") != job["input"] else "recipe"
         raise OtherExportWaiting(
-            f"An unfinished export of {staging.output.name} was made with another {changed}. Run it as "
-            f"before to resume it; or start again with --overwrite, or by deleting {staging.folder}."
+            f"An unfinished export of {staging.output.name} was made with another "
+            f"{changed}. Run it as "
+            "before to resume it; or start again with --overwrite, or by deleting "
+            f"{staging.folder}."
         )
     staging.clear()
     return None

@@ -1,4 +1,4 @@
-"""Frames that can only be decoded whole are copied once to a plain file, whose rows read quickly."""
+"""Frames that can only be decoded whole are copied once to a plain file, to be read by rows."""
 
 import math
 from dataclasses import replace

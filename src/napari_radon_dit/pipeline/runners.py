@@ -95,7 +95,8 @@ def runner_for(scheduler: str | None, memory: int | None) -> Iterator[Runner]:
         client = Client(scheduler, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ValueError(
-            f"No Dask scheduler answers at {scheduler} ({error}). Check the address, and that it runs."
+            f"No Dask scheduler answers at {scheduler} ({error}). Check the address, and "
+            "that it runs."
         ) from None
     with client:
         try:

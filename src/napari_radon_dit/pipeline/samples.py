@@ -154,7 +154,10 @@ def _signal(scan: Scan, raw: RawSamples, views: Array, recipe: Recipe, found: Fi
     counted = raw.counts.dtype.kind != "f"
     signal, reason = guess_signal(values, angles, counted, raw.field.beams is not None)
     action = {"transmission": "its logarithm is taken", "attenuation": "it is used as it is"}
-    note = f"The signal is {signal} ({reason}), so {action.get(signal, 'its background is subtracted')}."
+    note = (
+        f"The signal is {signal} ({reason}), so "
+        f"{action.get(signal, 'its background is subtracted')}."
+    )
     return str(found.guess("signal", signal, note))
 
 
@@ -186,7 +189,8 @@ def _with_background(
         row not in rows or not start < stop <= sinograms.shape[2] for row, start, stop in patches
     ):
         raise ValueError(
-            f"air_patches must lie in the sampled rows {rows}, within {sinograms.shape[2]} columns; "
+            f"air_patches must lie in the sampled rows {rows}, within "
+            f"{sinograms.shape[2]} columns; "
             f"got {patches!r:.60}. The recipe may be for another scan: set air_patches to null."
         )
     if patches:
@@ -201,7 +205,8 @@ def _with_background(
         return corrections
     clearest = np.float32(np.percentile(sinograms[:, ::4], 0.1))
     found.doubts.append(
-        "There are no flats, and no air beside the sample. The brightest part stands in for the open "
+        "There are no flats, and no air beside the sample. The brightest part stands in "
+        "for the open "
         "beam, so values may be too low."
     )
     levels = np.full((1, sinograms.shape[2]), clearest)
@@ -214,7 +219,8 @@ def _report_damage(sinograms: Array, repairs: int, views: Array, found: Findings
     share = repairs / sinograms.size
     if repairs:
         (found.doubts if share > 0.02 else found.notes).append(
-            f"{repairs:,} values in the {len(sinograms)} sampled row(s) ({100 * share:.2g} %) were dead, "
+            f"{repairs:,} values in the {len(sinograms)} sampled row(s) ({100 * share:.2g} "
+            "%) were dead, "
             "hot, non-finite or below the dark level, and were replaced."
         )
     contrast = sinograms.std(axis=2).max(axis=0)

@@ -80,7 +80,7 @@ class Session:
         offsets = step * np.arange(-_SWEEP_STEPS, _SWEEP_STEPS + 1)
         columns = {
             round(c, 2): pipeline.sinograms.center_of(c)
-            for c in (pipeline.recipe.center + offsets).tolist()
+            for c in ((pipeline.recipe.center or 0) + offsets).tolist()
         }
         columns = {
             c: column for c, column in columns.items() if 0 <= column <= pipeline.geometry.width - 1

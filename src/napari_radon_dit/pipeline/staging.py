@@ -73,18 +73,12 @@ class Staging:
 
 @contextmanager
 def staged(output: Path, origin: Origin, overwrite: bool) -> Iterator[Staging]:
-    """Only one export at a time gets a Staging. Unless it can be resumed, nothing is left behind."""
+    """One export at a time gets a Staging. Unless it can be resumed, nothing is left behind."""
     staging = Staging(output)
     _check_output(output, origin, overwrite)
-    if (
-        staging.folder.exists()
-        and not (staging.folder / "lock").exists()
-        and any(staging.folder.iterdir())
-    ):
-        if staging.load("job") is None:
-            raise ValueError(
-                f"{staging.folder} is in the way, and is no unfinished export. Move it."
-            )
+    held = {entry.name for entry in staging.folder.glob("*")}
+    if held and not held & {"lock", "job.json", "unfinished", "frames", "replaced"}:
+        raise ValueError(f"{staging.folder} is in the way, and is no unfinished export. Move it.")
     staging.folder.mkdir(parents=True, exist_ok=True)
     lock = FileLock(staging.folder / "lock")
     try:
@@ -112,7 +106,8 @@ def _check_output(output: Path, origin: Origin, overwrite: bool) -> None:
     is_input = output.exists() and any(p.exists() and p.samefile(output) for p in places)
     if is_input or any(parent in origin.files for parent in output.parents):
         raise ValueError(
-            f"The output must not replace or enter its own input; got {output}. Choose another name."
+            f"The output must not replace or enter its own input; got {output}. Choose "
+            "another name."
         )
     if not output.exists():
         return

@@ -61,7 +61,7 @@ class Survey:
         detector, rows = self._orient(recipe, found)
         crop, views = _crop(detector, recipe), detector.projections.shape[0]
         raw = self._step("read", detector, found, lambda _: read_samples(detector, rows))
-        key = (raw, _values(recipe, _CORRECTIONS))
+        key: Any = (raw, _values(recipe, _CORRECTIONS))
         samples = self._step(
             "correct", key, found, lambda f: correct_samples(self.scan, raw, recipe, f)
         )
@@ -104,7 +104,8 @@ class Survey:
         if recipe.scan_id in (None, self._scan_id) or not recipe.guessed:
             return recipe
         found.notes.append(
-            f"The recipe is from another scan, so these were found again: {', '.join(recipe.guessed)}."
+            "The recipe is from another scan, so these were found again: "
+            f"{', '.join(recipe.guessed)}."
         )
         return without_guesses(recipe)
 

@@ -86,7 +86,5 @@ class AngleControls:
             self._panel.remarks = result[1]
             self.show()
 
-        for path in paths:
-            self._panel.start(
-                "Reading the angles", lambda path=path: read_angles(path, views), done
-            )  # type: ignore[misc]
+        if paths:
+            self._panel.start("Reading the angles", lambda: read_angles(paths[0], views), done)

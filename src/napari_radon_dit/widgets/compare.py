@@ -122,7 +122,8 @@ class CompareWidget(Panel):
             )
             self._fill_table(trials)
             notes = [
-                "Reconstructions are above and their errors below; the slider runs through the cases.",
+                "Reconstructions are above and their errors below; the slider runs "
+                "through the cases.",
                 f"Full yellow is {limits[1][1]:.3g} too high, and full cyan as much too low.",
                 "The image was cut to its inscribed circle.",
             ]
@@ -137,7 +138,8 @@ class CompareWidget(Panel):
             self.viewer.layers.remove(old)
         places = [(i // across, 0, (i % across + 0.5) * size) for i in range(len(trials))]
         lines = [
-            f"{t.method.split(' (')[0]}\n{t.views} views, {t.percent:g} %\n{t.scores['PSNR (dB)']:.1f} dB"
+            f"{t.method.split(' (')[0]}\n{t.views} views, {t.percent:g} "
+            f"%\n{t.scores['PSNR (dB)']:.1f} dB"
             for t in trials
         ]
         text = {

@@ -32,7 +32,7 @@ def open_folder(parent: Any, title: str) -> Path | None:
 
 
 def save_path(parent: Any, title: str, suggestion: Path, kinds: Mapping[str, str]) -> Path | None:
-    """A path with one of the suffixes in ``kinds``. If it exists, the user has agreed to replace it."""
+    """A path with a suffix from ``kinds``. If it exists, the user has agreed to replace it."""
     filters = {f"{kind} (*{suffix})": suffix for kind, suffix in kinds.items()}
     quiet = QFileDialog.Option.DontConfirmOverwrite  # it would miss folders, and an added suffix
     name, chosen = QFileDialog.getSaveFileName(

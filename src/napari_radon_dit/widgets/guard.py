@@ -34,6 +34,8 @@ def guard_lazy_layers(viewer: Any) -> None:
                 layer.visible = True
 
     check.guards_lazy_layers = True  # type: ignore[attr-defined]
+    # napari's own callbacks do the reading, and run before any from a module outside napari.
+    check.__module__ = f"napari.{__name__}"
     for event in (events.order, events.ndisplay):
         event.connect(check, position="first")
         event.connect(restore, position="last")

@@ -159,7 +159,7 @@ def flatten_view(viewer: Any) -> None:
 def bring_forward(viewer: Any, layer: Any, *companions: Any) -> None:
     """Show only these, with the sliders and the camera fitted to ``layer``.
 
-    Projections and slices share napari's sliders, so the sliders are cut down to this layer's range.
+    Projections and slices share napari's sliders, so those are cut down to this layer's range.
     """
     shown, dims = (layer, *companions), viewer.dims
     for other in viewer.layers:

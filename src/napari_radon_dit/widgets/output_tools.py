@@ -131,12 +131,14 @@ class OutputTools:
                 ),
             )
             notes = [
-                f"Resolution by ring correlation: {rings.resolution * pixel:.3g} {unit} (a full period).",
+                f"Resolution by ring correlation: {rings.resolution * pixel:.3g} {unit} (a "
+                "full period).",
                 f"Error on held-out views: {100 * found.held_out:.2g} %.",
                 f"Residual, measured minus reprojected: {100 * found.relative_residual:.2g} %.",
             ]
             limit = (
-                f"Half of the views sample only {rings.sampling_limit * pixel:.3g} {unit} at the rim. Finer "
+                f"Half of the views sample only {rings.sampling_limit * pixel:.3g} {unit} at "
+                "the rim. Finer "
                 "figures hold for the middle, and may show the number of views more than the noise."
             )
             self._panel.say(notes + [limit] * (rings.sampling_limit > rings.resolution))

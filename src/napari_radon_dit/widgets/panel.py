@@ -56,14 +56,23 @@ def _arrow(symbol: str) -> QIcon:
     return QIcon(picture)
 
 
-class _NoWheel(QObject):
-    """Scrolling the form must not change the settings that pass under the pointer."""
+class _Events(QObject):
+    """Watches a panel and its controls."""
+
+    def __init__(self, panel: QWidget, on_close: Callable[[], None]) -> None:
+        super().__init__(panel)
+        self._on_close = on_close
+        panel.installEventFilter(self)
 
     def eventFilter(self, target: Any, event: Any) -> bool:
-        ignored = event.type() == QEvent.Type.Wheel and not target.hasFocus()
-        if ignored:
-            event.ignore()
-        return bool(ignored)
+        if target is self.parent():
+            # napari closes a dock by taking its widget out, not by deleting it.
+            if event.type() == QEvent.Type.ParentChange and target.parentWidget() is None:
+                self._on_close()
+        elif event.type() == QEvent.Type.Wheel and not target.hasFocus():
+            event.ignore()  # scrolling the form must not change the settings under the pointer
+            return True
+        return False
 
 
 class Panel(Container):
@@ -73,7 +82,7 @@ class Panel(Container):
         self.margins = (4, 2, 4, 2)
         self.native.setMinimumWidth(_WIDTH)
         self.native.setProperty(_MARK, True)
-        self._no_wheel = _NoWheel(self.native)
+        self._events = _Events(self.native, self._cancel)
         self.header, self.form, self.footer = QVBoxLayout(), QVBoxLayout(), QVBoxLayout()
         self.report = QPlainTextEdit(readOnly=True, toolTip="What was assumed, and what to check")
         self._bar = QProgressBar(toolTip="Progress of the running job")
@@ -127,7 +136,7 @@ class Panel(Container):
             *group.native.findChildren(QAbstractSpinBox),
         ):
             control.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
-            control.installEventFilter(self._no_wheel)
+            control.installEventFilter(self._events)
             if isinstance(control, QComboBox):  # a long layer name must not widen the dock
                 control.setSizeAdjustPolicy(
                     QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
@@ -226,5 +235,5 @@ class Panel(Container):
             ][:1]:
                 window.tabifyDockWidget(other, dock)
                 dock.raise_()
-            dock.visibilityChanged.connect(lambda visible: visible and self.shown())
+            dock.visibilityChanged.connect(lambda visible: self.shown() if visible else None)
         self.shown()

@@ -90,7 +90,7 @@ class PreviewControls:
         self.position.enabled = len(span) > 1
 
     def _draw_axis(self, pipeline: Pipeline, image: Any, axes: dict[str, Any]) -> list[Any]:
-        """The frames are shown straightened, so a right lean makes the sample turn about this line."""
+        """Frames are shown straightened: with the right lean, the sample turns about this line."""
         line = np.array([[[0, pipeline.geometry.center], [len(image) - 1, 0]]])
         looks = {
             "edge_width": image.shape[1] / 400,

@@ -35,10 +35,12 @@ class ReconstructWidget(Panel):
         self.source.layer.native.activated.connect(lambda _: self.refresh())
         for control in (self.source.flats, self.source.darks, self.preview.kind):
             control.changed.connect(lambda _: self.refresh())
+        for slider in (self.preview.position, self.settings["tv_strength"]):
+            slider.native.parentWidget().setToolTip(slider.tooltip)  # for its number too
         for choice in self.preview.kind.native.findChildren(QRadioButton):
             choice.clicked.connect(lambda *_: self.refresh())  # also the one that is already on
             choice.setToolTip(self.preview.kind.tooltip)
-        self.preview.position.changed.connect(lambda _: (self.preview.moved(), self.refresh()))
+        self.preview.position.changed.connect(lambda _: self._moved())
         self.settings["angle_axis"].changed.connect(lambda _: self.guarded(self.angles.recount)())
         self._layer_changed()
 
@@ -165,6 +167,10 @@ class ReconstructWidget(Panel):
             and self.native.isVisible()
         ):
             self.shown()
+
+    def _moved(self) -> None:
+        self.preview.moved()
+        self.refresh()
 
     def _count_views(self) -> int:
         shape = self.source.layer.chosen().level_shapes[0][-3:]

@@ -50,7 +50,7 @@ class ScanSource:
         self._session: tuple[list[Any], Session] | None = None
 
     def request(self) -> Any:
-        """A function that gives the session for the layers as they are now. Call it off the GUI thread."""
+        """A function to call off the GUI thread, for a session on the layers as they are now."""
         chosen = [self.layer.chosen(), self.flats.value, self.darks.value]
         key = [*chosen, *(layer.data for layer in chosen if layer is not None)]
 

@@ -154,7 +154,7 @@ class NoiseWidget(Panel):
 
         def work() -> Any:
             data = data_of(layer)
-            noisy = add_noise(in_memory(data, math.prod(data.shape)), *level, seed)
+            noisy = add_noise(in_memory(data, math.prod(data.shape)), level[0], level[1], seed)
             return noisy, contrast_of(noisy)
 
         def done(result: Any, doubts: list[str]) -> None:
