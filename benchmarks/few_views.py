@@ -20,7 +20,7 @@ ANGLES = half_turn(80)
 SEARCH = [
     {"snr_db": snr, "p": p, "T": threshold}
     for snr in (47, 50, 53)
-    for p, threshold in ((1.0, 0.1), (1.0, 1.0), (1.2, 1.0))
+    for p, threshold in ((1.0, 0.1), (1.1, 1.0))
 ]
 
 
@@ -33,7 +33,6 @@ def cases():
 
 
 def scored(reconstruct, chosen):
-    reconstruct(chosen[0][1])  # compiles, or builds svmbir's system matrix
     scores, started = [], time.perf_counter()
     for truth, sinogram in chosen:
         error = (reconstruct(sinogram) - truth)[circle(len(truth))]
@@ -57,6 +56,8 @@ def compare():
             return lambda s: svmbir.recon(s[:, None], radians, **options, **settings)[0]
 
         every = cases()
+        peer({"stop_threshold": 50})(every[0][1])  # builds the system matrix, which is not timed
+        rd.reconstruct(every[0][1], ANGLES, "dit-tv")  # nor is compiling
         best = max(SEARCH, key=lambda settings: scored(peer(settings), every[1::4])[0])
         ours = scored(lambda s: rd.reconstruct(s, ANGLES, "dit-tv"), every)
         return [("DIT-TV", "defaults", *ours), ("svmbir", str(best), *scored(peer(best), every))]

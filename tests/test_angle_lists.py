@@ -66,6 +66,8 @@ def test_accumulated_radians_and_a_legacy_code_page(tmp_path):
     ("text", "message"),
     [
         ("", "found none"),
+        ("(60)\n(30)\n0\n30\n60", "line 1 must show a negative angle by a minus sign"),
+        ("index,angle\n0,\n1,\n2,\n3,\n4,", "only an index"),
         ("0\n30\nsixty\n90\n120", "line 3 must hold"),
         ("0\n30\n60\n90\nnan", "line 5 must hold a finite angle"),
         ("0\n30\n60", "3 angles for 5 views"),

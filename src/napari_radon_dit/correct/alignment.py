@@ -17,6 +17,7 @@ _MOST_VIEWS = 160  # solved together; longer scans go in interleaved groups
 _HARMONICS = (5, 5, 8, 8, 14, 14, 24, 24, 40, 40, 60, 60)  # ωR in each round, coarse to fine
 _BAD_FIT = 3.0  # times the usual difference
 _DAMPING = 1e-3
+_ANCHOR = 0.02
 _NEGLIGIBLE = 0.1  # pixels RMS
 
 
@@ -136,6 +137,8 @@ def _refine(stack: Array, angles: Array, found: Alignment, moves: str, fit_lean:
         frames = _straightened(stack, found)
         field = _field(frames, angles, found)
         model = mismatch(frames, angles, field, _highest(angles, field, harmonic), doubt)
+        if moves == "views" and field.contained:
+            model = _anchored(model, mass_centres(frames[field.rows]) - field.axis, doubt)
         steps, turn = _solve(model, moves, fit_lean, field)
         lean = float(np.clip(found.lean + math.degrees(turn), -45, 45))
         if moves == "axis":
@@ -145,6 +148,16 @@ def _refine(stack: Array, angles: Array, found: Alignment, moves: str, fit_lean:
             found = replace(found, lean=lean, shifts=found.shifts + _turned(steps, found.lean))
         doubt = np.maximum(_relative(model.by_view, stack) / _BAD_FIT, 1) ** 2
     return found
+
+
+def _anchored(model: Mismatch, off_axis: Array, doubt: Array) -> Mismatch:
+    """Matching barely sees a slow sideways drift. The centre of mass does, so it gets a small say."""
+    across = np.arange(len(doubt)) + len(doubt)
+    weight = _ANCHOR * model.hessian[across, across].mean() * np.isfinite(off_axis) / doubt**2
+    hessian, gradient = model.hessian.copy(), model.gradient.copy()
+    hessian[across, across] += weight
+    gradient[across] -= weight * np.nan_to_num(off_axis)
+    return Mismatch(hessian, gradient, model.by_view)
 
 
 def _solve(model: Mismatch, moves: str, fit_lean: bool, field: Field) -> tuple[Array, float]:
@@ -173,10 +186,9 @@ def _least_movement(found: Alignment, angles: Array, width: int, center: float |
         inverse = np.linalg.pinv(design)
         error = (across - design @ inverse @ across).std() * np.linalg.norm(inverse[0])
         axis = float(inverse[0] @ across)
-        # Over a limited range the fit is loose; the axis is then likelier in the middle.
-        axis = (
-            width // 2 if abs(axis - width // 2) < 3 * error else float(np.clip(axis, 0, width - 1))
-        )
+        # Over a limited range, drift passes for an offset. The middle then serves as well.
+        loose = abs(axis - width // 2) < 3 * error or (np.ptp(angles) < 165 and error > 1.5)
+        axis = width // 2 if loose else float(np.clip(axis, 0, width - 1))
         center = (width - 1) / 2 + (axis - (width - 1) / 2) / math.cos(math.radians(found.lean))
     across = across - straight_center(center, width, found.lean)
     across -= circling @ np.linalg.lstsq(circling, across)[0]

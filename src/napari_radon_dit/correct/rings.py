@@ -96,7 +96,7 @@ def _symmetric(stripes: Array, center: float) -> Array:
     alike = (stripes[np.clip(partners, 0, width - 1)] * valid) * np.sign(stripes)[:, None]
     paired = np.minimum(alike.max(axis=1), np.abs(stripes))
     found = (paired > 5 * usual) & (paired > 0.25 * np.abs(stripes))
-    return sliding_window_view(np.pad(found, 3), 7).any(axis=1)
+    return np.array(ndimage.binary_dilation(found, iterations=3))
 
 
 def _running_median(rows: Array, window: int) -> Array:

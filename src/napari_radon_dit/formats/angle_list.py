@@ -27,7 +27,7 @@ def read_angles(path: Path, views: int) -> tuple[Array, list[str]]:
     except ValueError as error:
         raise ScanError(f"{path}: {error}") from None
     says_degrees = re.search(r"deg|°", text, re.IGNORECASE) or path.suffix.endswith("tlt")
-    if look_like_radians(values) and not says_degrees:
+    if look_like_radians(values) and not says_degrees and (values % 1).any():
         notes.append(f"They span only {np.ptp(values):.4g}, so they were taken as radians.")
         values = np.degrees(values)
     return values, [" ".join([f"Angles were read from {path.name}.", *notes])]
@@ -42,11 +42,23 @@ def parse_numbers(text: str) -> Array:
     comma = _has_decimal_comma([line for _, line in data])
     rows = [(n, _cells(line, comma)) for n, line in data]
     table = _table(rows)
+    if bracketed := [
+        n for n, line in data if re.search(r"\([\d.,]+\)\W*$", line) and len(table) > 1
+    ]:
+        raise ValueError(
+            f"line {bracketed[0]} must show a negative angle by a minus sign, not by brackets."
+        )
     titles = [line for n, line in lines if n < table[0][0]]
     numbers = [[float(cell) for cell in cells if _NUMBER.fullmatch(cell)] for _, cells in table]
     flat = np.concatenate(numbers)
     if not np.isfinite(flat).all():
         raise ValueError("every angle must be finite; one is too large. Correct the list.")
+    if (
+        len(flat) == len(table)
+        and _is_index(flat)
+        and re.match(r"\W*(index|frame)", "".join(titles[-1:]), re.I)
+    ):
+        raise ValueError("one column must be the angles; found only an index. Add the angles.")
     if len(table) == 1 or len(flat) == len(table) or _is_wrapped(numbers, flat):
         return flat
     if len(table) == 2 and len(numbers[0]) > 4:  # a row of indices over a row of angles

@@ -26,10 +26,9 @@ def read_folder(folder: Path, datasets: Mapping[str, str]) -> Scan:
         root, beside = folder.parent, re.compile(r"flat|dark|\.log$", re.IGNORECASE)
         entries = [entry for entry in root.iterdir() if beside.search(entry.name)]
         files += [f for e in entries for f in (visible_files(e, 0) if e.is_dir() else [e])]
-    logs = (read_log(file) for file in sorted(files) if file.suffix.lower() == ".log")
-    log = next(filter(None, logs), None)
-    layout = sort_pictures(root, files, datasets.get("projections"), log.prefix if log else None)
     origin = Origin()
+    log = _scanner_log(files, origin)
+    layout = sort_pictures(root, files, datasets.get("projections"), log.prefix if log else None)
     if log:
         _apply_counts(log, layout)
     projections = _stack(layout.projections)
@@ -60,6 +59,16 @@ def read_folder(folder: Path, datasets: Mapping[str, str]) -> Scan:
     if log:
         _apply_geometry(log, scan, projections.shape[0])
     return scan
+
+
+def _scanner_log(files: list[Path], origin: Origin) -> ScannerLog | None:
+    for file in sorted(file for file in files if file.suffix.lower() == ".log"):
+        try:
+            if log := read_log(file):
+                return log
+        except ScanError as error:  # it may well be another program's
+            origin.doubts.append(f"A log was passed over: {error}")
+    return None
 
 
 def _stack(paths: list[Path]) -> PictureStack:

@@ -2,6 +2,7 @@
 
 import json
 import os
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -176,9 +177,7 @@ def _explain(error: ValidationError) -> str:
     problem = error.errors()[0]
     name = problem["loc"][0]
     if problem["type"] == "extra_forbidden":
-        from difflib import get_close_matches
-
-        close = get_close_matches(str(name), Recipe.model_fields, 1)
+        close = get_close_matches(str(name), Recipe.model_fields, 1, 0.75)
         return f"A recipe has no setting {name!r}. " + (
             f"Is it {close[0]!r}?" if close else "Remove it."
         )
