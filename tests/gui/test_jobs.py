@@ -58,6 +58,10 @@ def test_a_tilt_series_to_an_aligned_volume(user, theme, tmp_path, random):
     assert user.viewer.layers["cell aligned"].data.shape == views.shape
     assert "Plots" in user.viewer.window.dock_widgets
     assert (user.clicks, user.clipped(panel)) == (8, [])
+    panel.preview.kind.value = "projection"
+    user.wait()
+    down, across = user.viewer.layers["Rotation axis"].data[0, 1]
+    assert np.degrees(np.arctan2(across, down)) == pytest.approx(2, abs=0.1)
 
 
 @THEMES

@@ -1,6 +1,7 @@
 """What each command does. Results go to standard output; notes and progress to standard error."""
 
 import os
+import signal
 import sys
 import threading
 from argparse import Namespace
@@ -73,11 +74,19 @@ def _progress_bar() -> Iterator[None]:
             bars.popitem()[1].close()
 
     watcher = Watcher(show, on_warning=lambda message: _say([], [message]))
+
+    def interrupt(*_: object) -> None:
+        watcher.stop.set()  # or the worker threads would first finish their blocks
+        raise KeyboardInterrupt
+
+    in_main = threading.current_thread() is threading.main_thread()
+    usual = signal.signal(signal.SIGINT, interrupt) if in_main else None
     try:
         with watched(watcher):
             yield
     finally:
-        watcher.stop.set()
+        if usual is not None:
+            signal.signal(signal.SIGINT, usual)
         close()
 
 

@@ -151,7 +151,7 @@ def _refine(stack: Array, angles: Array, found: Alignment, moves: str, fit_lean:
 
 
 def _anchored(model: Mismatch, off_axis: Array, doubt: Array) -> Mismatch:
-    """Matching barely sees a slow sideways drift. The centre of mass does, so it gets a small say."""
+    """Matching barely sees a slow sideways drift. The centre of mass does, and gets a say."""
     across = np.arange(len(doubt)) + len(doubt)
     weight = _ANCHOR * model.hessian[across, across].mean() * np.isfinite(off_axis) / doubt**2
     hessian, gradient = model.hessian.copy(), model.gradient.copy()

@@ -21,7 +21,7 @@ def read_data_exchange(file: h5py.File) -> Scan | None:
         group = nested
     if not isinstance(group, h5py.Group) or (data := member(group, "data")) is None:
         return None
-    origin = Origin(standard=True)
+    origin = Origin(standard=True, hints={"rotation_axis": "vertical"})
     projections = _frames(data, origin, "")
     order = as_text(data.attrs.get("axes"))
     stores = []
@@ -63,9 +63,8 @@ def _angles(file: h5py.File, group: h5py.Group, views: int, origin: Origin) -> A
         return None
     if count not in (None, views):
         origin.angle_problem = (
-            f"{file.filename} plans {count:g} angles but holds {views} views, and "
-            "records no theta. "
-            "Give the angles, or the first and the last."
+            f"{file.filename} plans {count:g} angles but holds {views} views, and records no "
+            "theta. Give the angles, or the first and the last."
         )
         return None
     origin.notes.append("The file records no angles, so its planned start and step were used.")

@@ -64,9 +64,8 @@ def _decoded_together(dataset: h5py.Dataset, origin: Origin) -> tuple[int, ...]:
         expected = int(np.prod(np.ceil(np.divide(dataset.shape, dataset.chunks))))
         if expected < 10**6 and (missing := expected - dataset.id.get_num_chunks()) > 0:
             origin.doubts.append(
-                f"{missing} of the {expected} chunks of {dataset.name} were never "
-                "written, and read "
-                "as zeros. The acquisition may have stopped early."
+                f"{missing} of the {expected} chunks of {dataset.name} were never written, and "
+                "read as zeros. The acquisition may have stopped early."
             )
     filtered = dataset.chunks and dataset.id.get_create_plist().get_nfilters()
     return tuple(dataset.chunks) if filtered else lines

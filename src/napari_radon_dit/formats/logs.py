@@ -48,10 +48,9 @@ def read_log(path: Path) -> ScannerLog | None:
             log.notes.append("The scanner has already applied the flat field.")
         if (distance := number("objecttosource")) and distance < _PARALLEL_FROM:
             log.doubts.append(
-                f"The source is {distance:g} mm from the sample, so this is a cone-beam "
-                "scan. It is "
-                "reconstructed as a parallel beam, which blurs and distorts it away "
-                "from the middle."
+                f"The source is {distance:g} mm from the sample, so this is a cone-beam scan. It "
+                "is reconstructed as a parallel beam, which blurs and distorts it away from the "
+                "middle."
             )
         return log
     if "numberofprojections" in entries and "numberofflats" in entries:

@@ -145,9 +145,8 @@ def _mdoc_angles(path: Path, text: str, store: RawStore, origin: Origin) -> Arra
         )
         return None
     origin.notes.append(
-        f"Angles were read from {path.name}, in its order. If the stack has been sorted "
-        "since it was "
-        "acquired, put a .tlt file beside it."
+        f"Angles were read from {path.name}, in its order. If the stack has been sorted since it "
+        "was acquired, put a .tlt file beside it."
     )
     return np.array([tilts[section] for section in sorted(tilts)])
 

@@ -32,6 +32,7 @@ def read_nexus(file: h5py.File, nodes: Mapping[str, Any], chosen: Mapping[str, s
         )
     name, entry_name = next(iter(detectors.items()))
     detector, entry, origin = nodes[name], nodes.get(entry_name, file), Origin(standard=True)
+    origin.hints["rotation_axis"] = "vertical"
     data = _first(detector, "data") or _first(entry, "data/data")
     if data is None or data.ndim != 3:
         raise ScanError(f"{file.filename}: {name}/data must be a stack of frames; found none.")

@@ -89,6 +89,8 @@ class OmeZarrWriter:
             array.flush()
 
     def finish(self, summary: Summary) -> None:
+        for leftover in self.path.rglob("*.partial"):  # chunks that a kill interrupted
+            leftover.unlink()
         voxel = self.info.voxel or (1.0, 1.0, 1.0)
         unit = {"unit": "micrometer"} if self.info.voxel else {}
         datasets = []

@@ -154,9 +154,8 @@ def _read(path: Path, datasets: Mapping[str, str]) -> Scan:
             store = RawStore(path, array.offset, array.shape, array.dtype) if plain else array
         return with_origin(Scan(store), Origin(files=[path]))
     raise ScanError(
-        "A scan must be HDF5, MRC, TIFF, PNG, JPEG, .npy, Zarr or a folder of pictures; "
-        f"got {path}. "
-        "Convert it, or open it in napari and choose its layer in Reconstruct."
+        "A scan must be HDF5, MRC, TIFF, PNG, JPEG, .npy, Zarr or a folder of pictures; got "
+        f"{path}. Convert it, or open it in napari and choose its layer in Reconstruct."
     )
 
 

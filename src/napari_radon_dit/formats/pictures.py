@@ -1,7 +1,6 @@
 """TIFF, PNG and JPEG: single pictures, multi-page files, and stacks of one file a frame."""
 
 import logging
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -88,7 +87,7 @@ def pages_of(path: Path) -> list[Page]:
     with reading(path):
         if path.suffix.lower() in TIFF_SUFFIXES:
             return _tiff_pages(path)
-        with warnings.catch_warnings(action="error"), Image.open(path) as image:
+        with Image.open(path) as image:
             dtype, shape = _GREY_MODES.get(image.mode), (image.height, image.width)
             return [Page(path, 0, shape, np.dtype(dtype or "f4"), None, dtype is None)]
 

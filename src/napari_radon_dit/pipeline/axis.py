@@ -52,9 +52,8 @@ def given_alignment(scan: Scan, whole: Sinograms, recipe: Recipe, found: Finding
         lean = found.guess("lean", origin_of(scan).hints.get("lean", 0.0))
     if recipe.shifts is not None and len(recipe.shifts) != views:
         raise ValueError(
-            f"Each view needs one shift; got {len(recipe.shifts)} for {views} views. The "
-            "recipe may be "
-            "for another scan: set shifts to null."
+            f"Each view needs one shift; got {len(recipe.shifts)} for {views} views. The recipe "
+            "may be for another scan: set shifts to null."
         )
     moved = recipe.shifts is not None and np.any(recipe.shifts)
     return replace(

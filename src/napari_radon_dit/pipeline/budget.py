@@ -63,9 +63,8 @@ def allot(pipeline: Pipeline, budget: int, threads: int) -> Allotment:
     doubt = None
     if working + per_slice > budget:
         doubt = (
-            f"One slice needs about {format_bytes(int(working + per_slice))}, which is "
-            "more than the "
-            "memory budget. Slices were made one at a time."
+            f"One slice needs about {format_bytes(int(working + per_slice))}, which is more than "
+            "the memory budget. Slices were made one at a time."
         )
     return Allotment(threads, max(at_once, 1), doubt)
 

@@ -168,9 +168,8 @@ def _earlier_range(
     if earlier and not overwrite:
         changed = "input" if not job or earlier.get("input") != job["input"] else "recipe"
         raise OtherExportWaiting(
-            f"An unfinished export of {staging.output.name} was made with another "
-            f"{changed}. Run it as "
-            "before to resume it; or start again with --overwrite, or by deleting "
+            f"An unfinished export of {staging.output.name} was made with another {changed}. Run "
+            "it as before to resume it; or start again with --overwrite, or by deleting "
             f"{staging.folder}."
         )
     staging.clear()

@@ -40,6 +40,14 @@ class Pipeline:
     def unit(self) -> str:
         return f"1/{self.recipe.per_length or 'pixel'}"
 
+    def axis_ends(self) -> Array:
+        """(row, column) of the axis at the top and the bottom of a frame that still leans."""
+        crop, height = self.sinograms.crop, self.sinograms.detector.projections.shape[1]
+        rows = np.array([0, crop.shape[0] - 1])
+        down = crop.rows.start + (rows + 0.5) * crop.row_bin - height / 2
+        columns = self.recipe.center + down * np.tan(np.radians(self.sinograms.lean))
+        return np.column_stack([rows, [crop.column_of(column) for column in columns]])
+
     def without_rings(self, sinogram: Array) -> Array:
         if self.recipe.rings == "off":
             return sinogram

@@ -12,7 +12,7 @@ from ..correct.repair import fill_invalid, hot_threshold
 from ..correct.signal import axis_is_horizontal, guess_signal
 from ..formats.scan import Scan, origin_of, stores_of
 from ..formats.stores import read
-from .detector import Detector
+from .detector import Detector, Frames
 from .findings import Findings
 from .recipe import Recipe
 from .sinograms import Corrections
@@ -65,29 +65,31 @@ def orient(scan: Scan, recipe: Recipe, found: Findings) -> tuple[Detector, list[
         )
         series = found.guess("series", (0,) * len(lead), note, sure=False)
     axis = recipe.rotation_axis or origin_of(scan).hints.get("rotation_axis")
-    stored = Detector.of(
-        Scan(stores_of(scan)["projections"]), series or (), recipe.angle_axis, axis == "horizontal"
-    )
-    views, height, width = stored.projections.shape
-    count = int(np.clip(_SAMPLE_VALUES // (views * width), 3, _ROWS))
-    frames = None
-    if height > count and stored.projections.chunks[0] <= max(views // _FRAMES, 1):
-        some = np.unique(np.linspace(0, views - 1, _FRAMES + 1).astype(int)[:-1]).tolist()
-        step = max(min(height, width) // 256, 1)
-        thinned = (
-            stored.projections.read(range(height), range(v, v + 1))[0, ::step, ::step] for v in some
-        )
-        frames = np.nan_to_num(as_float32(list(thinned)), posinf=0, neginf=0)
     if axis is None:
-        axis = "horizontal" if frames is not None and axis_is_horizontal(frames) else "vertical"
-    if recipe.rotation_axis is None:
-        found.guess(
-            "rotation_axis",
-            axis,
-            "The rotation axis was taken to be horizontal." * (axis != "vertical"),
+        bare = Detector.of(
+            Scan(stores_of(scan)["projections"]), series or (), recipe.angle_axis, False
         )
+        axis = "horizontal" if _looks_horizontal(bare.projections) else "vertical"
+        found.doubts += ["The rotation axis seems to be horizontal."] * (axis == "horizontal")
+    if recipe.rotation_axis is None:
+        found.guess("rotation_axis", axis)
     detector = Detector.of(scan, series or (), recipe.angle_axis, axis == "horizontal")
-    return detector, sample_rows(detector.projections.shape[1], count | 1)
+    views, height, width = detector.projections.shape
+    return detector, sample_rows(
+        height, int(np.clip(_SAMPLE_VALUES // (views * width), 3, _ROWS)) | 1
+    )
+
+
+def _looks_horizontal(frames: Frames) -> bool:
+    views, height, width = frames.shape
+    if height <= _ROWS or frames.chunks[0] > max(views // _FRAMES, 1):
+        return False  # too few rows to tell, or stored as sinograms
+    some = np.unique(np.arange(_FRAMES) * views // _FRAMES).tolist()
+    step = max(min(height, width) // 256, 1)
+    thinned = [
+        as_float32(frames.read(range(height), range(v, v + 1))[0, ::step, ::step]) for v in some
+    ]
+    return axis_is_horizontal(np.nan_to_num(thinned, posinf=0, neginf=0))
 
 
 def read_samples(detector: Detector, rows: list[int]) -> RawSamples:
@@ -205,9 +207,8 @@ def _with_background(
         return corrections
     clearest = np.float32(np.percentile(sinograms[:, ::4], 0.1))
     found.doubts.append(
-        "There are no flats, and no air beside the sample. The brightest part stands in "
-        "for the open "
-        "beam, so values may be too low."
+        "There are no flats, and no air beside the sample. The brightest part stands in for the "
+        "open beam, so values may be too low."
     )
     levels = np.full((1, sinograms.shape[2]), clearest)
     return replace(
@@ -219,9 +220,8 @@ def _report_damage(sinograms: Array, repairs: int, views: Array, found: Findings
     share = repairs / sinograms.size
     if repairs:
         (found.doubts if share > 0.02 else found.notes).append(
-            f"{repairs:,} values in the {len(sinograms)} sampled row(s) ({100 * share:.2g} "
-            "%) were dead, "
-            "hot, non-finite or below the dark level, and were replaced."
+            f"{repairs:,} values in the {len(sinograms)} sampled row(s) ({100 * share:.2g} %) "
+            "were dead, hot, non-finite or below the dark level, and were replaced."
         )
     contrast = sinograms.std(axis=2).max(axis=0)
     if not contrast.any():

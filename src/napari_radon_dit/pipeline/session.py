@@ -63,7 +63,7 @@ class Session:
             row, view = self._row(pipeline, row), min(view, len(pipeline.geometry.angles) - 1)
             if kind == "projection":
                 with as_one_step():
-                    frame = pipeline.sinograms.frames(
+                    frame = replace(pipeline.sinograms, lean=0.0).frames(
                         range(pipeline.shape[0]), range(view, view + 1)
                     )
                 return Preview(pipeline, frame[0][:, 0], row, view, alignment)

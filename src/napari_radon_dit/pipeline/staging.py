@@ -63,6 +63,8 @@ class Staging:
             self.volume.replace(self.output)
         finally:
             self.restore()
+        if (self.folder / "replaced").exists():  # half deleted, it must never be restored
+            (self.folder / "replaced").rename(self.folder / "discarded")
         self.clear()
 
     def restore(self) -> None:

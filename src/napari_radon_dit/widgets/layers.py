@@ -81,11 +81,8 @@ def contrast_of(data: Any, symmetric: bool = False) -> tuple[float, float]:
         data = np.array([np.asarray(data[place]) for place in places])
     step = max(min(data.shape[-2:]) // 256, 1)
     values = np.asarray(data[..., ::step, ::step], np.float32)
-    values = (
-        values[np.isfinite(values) & (values != 0)]
-        if values.min() != 0
-        else values[np.isfinite(values)]
-    )
+    # The zeros outside the field of view count only where they are the lowest value.
+    values = values[np.isfinite(values) & ((values != 0) | (values.min() == 0))]
     if not values.size:
         return (-1.0, 1.0) if symmetric else (0.0, 1.0)
     if symmetric:
@@ -119,21 +116,15 @@ def put_image(
     viewer: Any, data: Any, name: str, role: Role, limits: tuple[float, float], **more: Any
 ) -> Any:
     """Update the layer that an earlier run made, or add one."""
-    layer, multiscale = find(viewer, role.kind, role.source), isinstance(data, list)
-    if layer is not None and (multiscale or layer.multiscale or layer.ndim != data.ndim):
+    layer = find(viewer, role.kind, role.source)
+    if layer is not None and layer.ndim != data.ndim:
         name = layer.name
         viewer.layers.remove(layer)
         layer = None
     if layer is None:
-        if role.lazy:
-            flatten_view(viewer)
-        options = {
-            "contrast_limits": limits,
-            "metadata": {KEY: role},
-            "rgb": False,
-            "multiscale": multiscale,
-        }
-        return viewer.add_image(data, name=name, **options, **more)
+        return viewer.add_image(
+            data, name=name, contrast_limits=limits, metadata={KEY: role}, rgb=False, **more
+        )
     layer.metadata[KEY], layer.data = role, data
     if (
         tuple(layer.scale) != tuple(more["scale"])
@@ -204,7 +195,7 @@ class LayerChoice(ComboBox):
     ) -> None:
         self._viewer, self._preferred, self._optional = viewer, preferred, optional
         super().__init__(choices=self._layers, nullable=optional, gui_only=True, **options)
-        self.preselect()
+        self._preselect()
         events = viewer.layers.events
         links: list[tuple[Any, Callable[..., None]]] = [(events.inserted, self._inserted)]
         links += [(event, self._refresh) for event in (events.removed, events.renamed)]
@@ -220,7 +211,7 @@ class LayerChoice(ComboBox):
         )
         return [(layer.name, layer) for layer in usable]
 
-    def preselect(self) -> None:
+    def _preselect(self) -> None:
         layers = [layer for _, layer in self._layers()]
         liked = [layer for layer in layers if role_of(layer).kind in self._preferred]
         if not self._optional and layers:

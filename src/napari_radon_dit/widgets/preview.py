@@ -72,7 +72,7 @@ class PreviewControls:
             self._limits = limits
         fresh = fresh or abs(len(layer.data) - len(preview.image)) > 0.1 * len(preview.image)
         layer = layers.put_image(viewer, preview.image, "Preview", Role("preview"), limits, **axes)
-        overlay = self._draw_axis(pipeline, preview.image, axes) if kind != "slice" else []
+        overlay = self._draw_axis(pipeline, kind, preview.image, axes) if kind != "slice" else []
         self._last = now
         if fresh:
             layers.bring_forward(viewer, layer, *overlay)
@@ -89,9 +89,14 @@ class PreviewControls:
         self.position.label = "View" if kind == "projection" else "Row"
         self.position.enabled = len(span) > 1
 
-    def _draw_axis(self, pipeline: Pipeline, image: Any, axes: dict[str, Any]) -> list[Any]:
-        """Frames are shown straightened: with the right lean, the sample turns about this line."""
-        line = np.array([[[0, pipeline.geometry.center], [len(image) - 1, 0]]])
+    def _draw_axis(
+        self, pipeline: Pipeline, kind: str, image: Any, axes: dict[str, Any]
+    ) -> list[Any]:
+        upright = np.array(
+            [[0, pipeline.geometry.center], [len(image) - 1, pipeline.geometry.center]]
+        )
+        top, bottom = pipeline.axis_ends() if kind == "projection" else upright
+        line = np.array([[top, bottom - top]])
         looks = {
             "edge_width": image.shape[1] / 400,
             "edge_color": "#ff8c1a",

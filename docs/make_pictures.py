@@ -1,0 +1,106 @@
+"""Make the pictures of the docs from generated data. Needs a screen, or xvfb-run.
+
+python docs/make_pictures.py
+"""
+
+import warnings
+from pathlib import Path
+
+import napari
+import numpy as np
+from matplotlib.figure import Figure
+from PIL import Image
+from qtpy.QtCore import QEventLoop, QTimer
+
+import napari_radon_dit as rd
+from napari_radon_dit.core.phantoms import SPECIMEN, ellipse_sinogram, sections
+from napari_radon_dit.pipeline.demo import tilt_series
+
+IMAGES = Path(__file__).parent / "images"
+PLUGIN = "napari-radon-dit"
+
+
+def shrink(name):
+    Image.open(IMAGES / name).convert("RGB").quantize(128).save(IMAGES / name, optimize=True)
+
+
+def screenshots():
+    viewer = napari.Viewer()
+    viewer.window.resize(1366, 768)
+
+    def shoot(panel, name=None):
+        loop = QEventLoop()
+        for _ in range(2):
+            while True:
+                QTimer.singleShot(300, loop.quit)
+                loop.exec()
+                if not panel.busy:
+                    break
+        if name:
+            viewer.window.screenshot(str(IMAGES / name), canvas_only=False, flash=False)
+            shrink(name)
+
+    viewer.open_sample(PLUGIN, "raw_scan")
+    panel = viewer.window.add_plugin_dock_widget(PLUGIN, "Reconstruct")[1]
+    shoot(panel, "reconstruct.png")
+    viewer.layers.clear()
+    viewer.open_sample(PLUGIN, "tilt_series")
+    panel.settings["method"].value = "dit-tv"
+    panel.axis.align.native.click()
+    shoot(panel, "align.png")
+    viewer.layers.clear()
+    viewer.open_sample(PLUGIN, "shepp_logan")
+    panel = viewer.window.add_plugin_dock_widget(PLUGIN, "Compare methods")[1]
+    shoot(panel)
+    panel.run.native.click()
+    shoot(panel, "compare.png")
+    viewer.close()
+
+
+def artefacts():
+    random, section, angles = (
+        np.random.default_rng(0),
+        sections(SPECIMEN, 64)[32],
+        np.arange(360) / 2,
+    )
+
+    def views(degrees=angles, center=128):
+        return 0.012 * ellipse_sinogram(section, 256, degrees, center)
+
+    def pair(data, degrees, wrong, right=None):
+        scan = data if isinstance(data, rd.Scan) else rd.Scan(data, degrees)
+        volumes = (rd.reconstruct_scan(scan, rd.Recipe(**(s or {}))) for s in (wrong, right))
+        return [volume[len(volume) // 2].compute() for volume in volumes]
+
+    stripes = random.normal(0, 0.03, 256) * (random.random(256) < 0.15)
+    spotted = np.where(random.random((360, 256)) < 1e-4, -2, views())
+    few, wedge = angles[::15], angles[60:300]
+    cases = {
+        "Wrong centre": pair(views(center=132), angles, {"center": 128}),
+        "Wrong angles": pair(views(2 * angles), None, {"angle_range": (0, 179.5), "center": 128}),
+        "Wrong signal": pair(np.exp(-views()), angles, {"signal": "attenuation"}),
+        "Rings": pair(views() + stripes, angles, {"rings": "off"}),
+        "Hot spots": pair(spotted, angles, {"repair": False}),
+        "Wide sample": pair(views()[:, 64:192], angles, {"extend": False}),
+        "Noise": pair(rd.add_noise(views(), 10), angles, {}, {"method": "dit-tv"}),
+        "Few views": pair(views(few), few, {}, {"method": "dit-tv"}),
+        "Missing wedge": pair(views(wedge), wedge, {}, {"method": "dit-tv"}),
+        "Shifted views": pair(tilt_series(), None, {"center": 64}, {"align": "shifts"}),
+    }
+    figure = Figure(figsize=(9, 11.6), layout="constrained")
+    for (name, images), row in zip(
+        cases.items(), figure.subplots(5, 4).reshape(10, 2), strict=True
+    ):
+        top = np.percentile(images[1], 99.8)
+        for image, axes, title in zip(images, row, (name, "corrected"), strict=True):
+            axes.imshow(image, cmap="gray", vmin=-0.15 * top, vmax=top)
+            axes.set_title(title, fontweight="bold" if title == name else "normal")
+            axes.set_axis_off()
+    figure.savefig(IMAGES / "artefacts.png", dpi=90)
+    shrink("artefacts.png")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", rd.ScanWarning)
+    artefacts()
+    screenshots()
