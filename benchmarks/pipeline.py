@@ -30,16 +30,19 @@ def arrays():
     lazy = rd.reconstruct(da.from_array(stack, chunks=(-1, 1, -1), name=False))
     rd.reconstruct(stack[:, :2])
     # Storing, because Dask's own compute ends by joining the slices on one core.
-    through_dask = best_time(lambda: da.store(lazy, np.empty(lazy.shape, "f4"), lock=False), 4)
-    return best_time(lambda: rd.reconstruct(stack), 4) / 32, through_dask / 32
+    through_dask = best_time(lambda: da.store(lazy, np.empty(lazy.shape, "f4"), lock=False), 2)
+    return best_time(lambda: rd.reconstruct(stack), 2) / 32, through_dask / 32
 
 
 def file_to_volume(scan):
+    """In turns with the bare DIT, so that both see the same machine."""
     output, times = Path(scan).with_name("volume.ome.zarr"), []
+    stack = np.repeat(phantom_sinogram(VIEWS, WIDTH)[:, None], 16, axis=1)
     for _ in range(3):
-        times.append(best_time(lambda: rd.export(scan, output), 1))
+        whole = best_time(lambda: rd.export(scan, output), 1) / ROWS
         shutil.rmtree(output)
-    return min(times) / ROWS, arrays()[0]
+        times.append((whole, best_time(lambda: rd.reconstruct(stack), 2) / 16))
+    return np.min(times, axis=0).tolist()
 
 
 def preview(scan):
@@ -85,7 +88,8 @@ def export_memory(scan):
 
 
 def main():
-    one, two = (in_new_process("pipeline", "arrays", cores=cores) for cores in (1, 2))
+    runs = [[in_new_process("pipeline", "arrays", cores=n) for n in (1, 2)] for _ in range(2)]
+    one, two = np.min(runs, axis=0).tolist()
     rows = [
         (name, 1e3 * a, 1e3 * b, a / b)
         for name, a, b in zip(("NumPy", "Dask"), one, two, strict=True)
