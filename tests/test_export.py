@@ -86,12 +86,14 @@ def test_independent_readers_accept_the_files(scan):
 
 def test_levels_are_means_of_the_finest(tmp_path, monkeypatch):
     monkeypatch.setattr(ome_zarr, "_COARSEST", 4)
+    monkeypatch.setattr(ome_zarr, "_TILE", 25)  # with chunks that overhang the edge
     rd.export(write_exchange(tmp_path / "a.h5", 43), tmp_path / "v.ome.zarr")
     levels = [level.compute() for level in open_exported(tmp_path / "v.ome.zarr").levels]
     assert [level.shape[:2] for level in levels] == [(43, 64), (22, 32), (11, 16), (6, 8), (6, 4)]
     np.testing.assert_allclose(
         levels[4][:5], block_reduce(levels[0][:40], (8, 16, 16), np.mean), atol=1e-6
     )
+    np.testing.assert_array_equal(levels[0], rd.reconstruct_scan(tmp_path / "a.h5"))
     assert levels[4][5].mean() == pytest.approx(levels[0][40:].mean(), rel=0.01)
 
 

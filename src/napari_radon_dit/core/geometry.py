@@ -123,8 +123,8 @@ class Geometry:
         found = []
         if self.missing_wedge:
             found.append(
-                f"The views leave a missing wedge of {self.missing_wedge:.3g}°. It is left empty, "
-                "so shapes stretch and values drop along it. The method dit-tv lessens this."
+                f"The views leave a missing wedge of {self.missing_wedge:.3g}°. DIT and FBP leave "
+                "it empty, so shapes stretch and values drop; DIT-TV fills in part of it."
             )
         if self.width - 1 - self.reach < self.width / 8 and not self.full_turn:
             found.append(

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import zarr
+from zarr.codecs import BytesCodec
 
 from ..core.checks import Array
 from .volume import ATTRIBUTE, Summary, VolumeInfo
@@ -58,6 +59,7 @@ class OmeZarrWriter:
                 shape=(math.ceil(rows / deep), across, across),
                 chunks=(depth, tile, tile),
                 dtype=self.info.dtype,
+                serializer=BytesCodec(endian="little"),
                 compressors=None,  # noisy floats hardly shrink, and it would double the time
                 dimension_names=("z", "y", "x"),
                 overwrite=True,
@@ -89,8 +91,6 @@ class OmeZarrWriter:
             array.flush()
 
     def finish(self, summary: Summary) -> None:
-        for leftover in self.path.rglob("*.partial"):  # chunks that a kill interrupted
-            leftover.unlink()
         voxel = self.info.voxel or (1.0, 1.0, 1.0)
         unit = {"unit": "micrometer"} if self.info.voxel else {}
         datasets = []
@@ -109,26 +109,36 @@ class OmeZarrWriter:
 
 
 class _Level:
-    """Collects slices until they fill a chunk's depth."""
+    """Collects slices until they fill a chunk's depth.
+
+    An uncompressed chunk is just its values, and writing them directly spares zarr's copies.
+    """
 
     def __init__(self, path: Path, first: int) -> None:
-        # Writing empty chunks too saves a pass over each, and leaves no chunk missing.
-        self.array = zarr.open_array(path, mode="r+").with_config({"write_empty_chunks": True})
-        self.next = first
+        array = zarr.open_array(path, mode="r")
+        self.path, self.chunks, self.dtype = path, array.chunks, array.dtype
+        self.next = first // self.chunks[0]
         self.slices: list[Array] = []
 
     def append(self, image: Array) -> None:
-        if self.array.dtype.kind == "u" and image.dtype.kind == "f":
-            image = np.rint(image).astype(self.array.dtype)
-        self.slices.append(image)
-        if len(self.slices) == self.array.chunks[0]:
+        self.slices.append(np.rint(image) if self.dtype.kind != image.dtype.kind else image)
+        if len(self.slices) == self.chunks[0]:
             self.flush()
 
     def flush(self) -> None:
-        if count := len(self.slices):
-            block = np.stack(self.slices) if count > 1 else self.slices[0][None]
-            self.array[self.next : self.next + count] = block
-            self.next, self.slices = self.next + count, []
+        if not self.slices:
+            return
+        tile = self.chunks[1]
+        across = math.ceil(len(self.slices[0]) / tile)
+        for y, x in np.ndindex(across, across):
+            chunk = np.zeros(self.chunks, self.dtype.newbyteorder("<"))
+            for plane, image in zip(chunk, self.slices, strict=False):
+                part = image[y * tile : (y + 1) * tile, x * tile : (x + 1) * tile]
+                plane[: part.shape[0], : part.shape[1]] = part
+            folder = self.path / "c" / str(self.next) / str(y)
+            folder.mkdir(parents=True, exist_ok=True)
+            (folder / str(x)).write_bytes(chunk.data)
+        self.next, self.slices = self.next + 1, []
 
 
 def _halved(image: Array) -> Array:

@@ -43,11 +43,11 @@ class Samples:
 
 
 def identify(scan: Scan) -> str:
-    """A digest of a few rows of the middle frame, which stays the same when the files move."""
+    """A digest of a few rows of the last frame, which stays the same when the files move."""
     store = stores_of(scan)["projections"]
     *lead, rows, _ = store.shape
     key = (
-        *(slice(n // 2, n // 2 + 1) for n in lead),
+        *(slice(n - 1, n) for n in lead),
         slice(max(rows // 2 - 16, 0), rows // 2 + 16),
         slice(None),
     )

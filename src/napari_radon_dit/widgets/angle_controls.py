@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from magicgui.widgets import ComboBox, FloatSpinBox, Label
+from qtpy.QtWidgets import QSizePolicy
 
 from ..core.angles import even_angles
 from ..formats.angle_list import read_angles
@@ -40,6 +41,7 @@ class AngleControls:
         )
         self.ends = row(self.first, self.last, label="First, last (°)")
         self.summary = Label(label="Step", tooltip="The angle from one view to the next")
+        self.summary.native.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
         self.source.changed.connect(lambda _: panel.guarded(self._chosen)())
         for box in (self.first, self.last):
             box.native.setDecimals(3)

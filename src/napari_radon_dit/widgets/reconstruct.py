@@ -3,7 +3,7 @@
 from typing import Any
 
 from magicgui.widgets import Widget
-from qtpy.QtWidgets import QLabel, QRadioButton
+from qtpy.QtWidgets import QAbstractSpinBox, QLabel, QRadioButton
 
 from ..core.angles import describe_step
 from ..pipeline.recipe import Recipe
@@ -36,7 +36,8 @@ class ReconstructWidget(Panel):
         for control in (self.source.flats, self.source.darks, self.preview.kind):
             control.changed.connect(lambda _: self.refresh())
         for slider in (self.preview.position, self.settings["tv_strength"]):
-            slider.native.parentWidget().setToolTip(slider.tooltip)  # for its number too
+            for number in slider.native.parentWidget().findChildren(QAbstractSpinBox):
+                number.setToolTip(slider.tooltip)
         for choice in self.preview.kind.native.findChildren(QRadioButton):
             choice.clicked.connect(lambda *_: self.refresh())  # also the one that is already on
             choice.setToolTip(self.preview.kind.tooltip)
