@@ -50,7 +50,7 @@ def test_the_signal_is_guessed_and_air_stands_in_for_flats(views, signal, factor
 def test_drift_and_bleaching():
     time = np.linspace(0, 1, 180)[:, None]
     drifting = np.exp(-LINES) * (1 - 0.2 * time + 0.03 * np.sin(90 * time))
-    assert error(drifting) < 0.02 < 0.1 < error(drifting, drift=False)
+    assert error(drifting) < 0.002 < 0.04 < error(drifting, drift=False)
     fading = 5 + LINES * np.exp(-0.7 * time)
     assert error(fading, bleaching=True) < 0.02 < 0.2 < error(fading)
 
@@ -140,3 +140,9 @@ def test_gaussian_smoothing(when):
         < 0.02
         < relative_error(result, IMAGE)
     )
+
+
+def test_thorough_ring_removal_also_takes_stripes_that_grow_with_the_signal(random):
+    striped = LINES + (LINES - LINES.mean(axis=0)) * random.normal(0, 0.03, 128)
+    fast, thorough = (error(striped, signal="attenuation", rings=r) for r in ("fast", "thorough"))
+    assert thorough < 0.9 * fast

@@ -43,7 +43,7 @@ def find_air(samples: Array, rows: Sequence[int], has_flats: bool) -> list[Patch
                 2 * noise, _LEVEL * (high - low)
             )
             length = int(np.argmin(np.append(level[: width // 3], False)))
-            clear = edge.mean() - np.percentile(profile, 3) < 0.08 * (high - low)
+            clear = np.mean(edge[:, 0] - np.percentile(profile, 3, axis=1)) < 0.08 * (high - low)
             if length >= narrowest and clear:
                 length = max(length * 2 // 3, 2)  # the sample fades in before it shows
                 span = (0, length) if side is profile else (width - length, width)

@@ -23,7 +23,7 @@ def remove_rings(sinogram: Array, angles: Array, center: float | None, breadth: 
         return sinogram
     sectors = np.array_split(np.argsort(angles, kind="stable"), _SECTORS)
     profiles = np.array([sinogram[s[:: len(s) // _SECTOR_VIEWS + 1]].mean(axis=0) for s in sectors])
-    details = _detail(profiles, min(breadth * _window(width), width // 3) | 1)
+    details = _detail(profiles, min(breadth * _window(width), max(width // 16, 5)) | 1)
     stripes = np.median(details, axis=0)
     # Traces of the sample differ from sector to sector; so does a stripe that is only noise.
     doubt = np.median(np.abs(details - stripes), axis=0)
@@ -44,9 +44,12 @@ def remove_rings_thoroughly(sinogram: Array, angles: Array, center: float) -> Ar
     sinogram = remove_rings(sinogram, angles, center, breadth=4)
     order = np.argsort(sinogram, axis=0, kind="stable")
     ranked = np.take_along_axis(sinogram, order, axis=0)
-    stripes = ranked - _running_median(ranked, _window(sinogram.shape[1]))
+    stripes = _detail(ranked, _window(sinogram.shape[1]))
     # A detector's response is smooth in the intensity; what is not belongs to the sample.
     stripes = _running_median(stripes.T, 2 * min(len(sinogram) // 12, 20) + 1).T
+    # Where a trace turns round, it passes for a strong stripe. Those have been removed by now.
+    usual = 3 * np.percentile(np.abs(stripes), 75)
+    stripes = np.clip(stripes, -usual, usual)
     cleaned = np.empty_like(sinogram)
     np.put_along_axis(cleaned, order, ranked - stripes, axis=0)
     return cleaned
@@ -96,6 +99,10 @@ def _symmetric(stripes: Array, center: float) -> Array:
     alike = (stripes[np.clip(partners, 0, width - 1)] * valid) * np.sign(stripes)[:, None]
     paired = np.minimum(alike.max(axis=1), np.abs(stripes))
     found = (paired > 5 * usual) & (paired > 0.25 * np.abs(stripes))
+    # Two lone columns can be alike by chance; a real edge also touches the columns beside it.
+    beside = np.maximum(np.abs(np.roll(stripes, 1)), np.abs(np.roll(stripes, -1)))
+    broad = beside > np.maximum(0.1 * np.abs(stripes), usual)
+    found &= broad & ((broad & found)[np.clip(partners, 0, width - 1)] & valid).any(axis=1)
     return np.array(ndimage.binary_dilation(found, iterations=3))
 
 
