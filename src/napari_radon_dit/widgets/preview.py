@@ -66,7 +66,7 @@ class PreviewControls:
         layer, now = layers.find(viewer, "preview", None), (source.unique_id, kind, axes["scale"])
         fresh = layer is None or not layer.visible or now != self._last
         # Keep the limits, which the user may have set, until the values really change.
-        if not fresh and np.allclose(limits, self._limits, atol=0.3 * np.ptp(self._limits)):
+        if not fresh and np.allclose(limits, self._limits, atol=0.1 * np.ptp(self._limits)):
             limits = tuple(layer.contrast_limits)
         else:
             self._limits = limits
