@@ -5,8 +5,6 @@ from scipy import fft, ndimage
 
 from ..core.checks import Array
 
-SIGNALS = ("transmission", "attenuation", "emission")
-
 
 def guess_signal(
     samples: Array, angles: Array | None, counted: bool, has_flats: bool

@@ -16,7 +16,6 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _UNIT = re.compile(r"(?<=[\d.]) ?(°|deg(rees?)?\b|rad(ians?)?\b)", re.IGNORECASE)
 _ANGLE_TITLE = re.compile(r"ang|theta|θ|tilt|rot|deg|rad|winkel|omega|phi", re.IGNORECASE)
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity|n/?a|#n/a|null|none)", re.IGNORECASE)
-_Line = tuple[int, str]
 
 
 def read_angles(path: Path, views: int) -> tuple[Array, list[str]]:

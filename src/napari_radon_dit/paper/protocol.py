@@ -10,7 +10,7 @@ from scipy import fft, ndimage
 
 from ..core.checks import Array
 from ..core.dit import dit_spectrum
-from ..core.fbp import back_project
+from ..core.fbp import LINEAR, back_project
 from ..core.geometry import Geometry
 from ..core.metrics import decibels
 from ..core.projector import CATMULL_ROM, detector_width, pad_to, project_slice
@@ -78,7 +78,7 @@ def _corner_energy(sinogram: Array, degrees: Array, interpolation: str) -> float
     position = (theta - degrees[0]) / (degrees[1] - degrees[0])
     below = np.floor(position + (0.5 if interpolation == "nearest" else 0)).astype(np.intp)
     fraction = (position - below) * (interpolation != "nearest")
-    basis = CATMULL_ROM if interpolation == "cubic" else np.array([[0, 1, 0, 0], [0, -1, 1, 0]])
+    basis = CATMULL_ROM if interpolation == "cubic" else LINEAR
     weights = (fraction[:, None] ** np.arange(len(basis))) @ basis
     turns, view = np.divmod(below[:, None] + np.arange(-1, 3), views)
     values = spectra[view, bins[:, None]]

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -36,10 +37,21 @@ class Samples:
     sinograms: Array  # (row, kept view, column)
     corrections: Corrections
 
+    @cached_property
+    def content(self) -> Array:
+        """How much of the sample each row shows."""
+        return self.sinograms[:, ::4].std(axis=2).mean(axis=1)
+
     @property
     def by_content(self) -> list[int]:
         """Indices into the rows, fullest first."""
-        return np.argsort(-self.sinograms[:, ::4].std(axis=2).mean(axis=1), kind="stable").tolist()
+        return np.argsort(-self.content, kind="stable").tolist()
+
+    @property
+    def best_row(self) -> int:
+        """The row nearest the middle that shows the sample."""
+        showing = np.flatnonzero(self.content >= 0.3 * self.content.max())
+        return self.rows[showing[np.argmin(np.abs(showing - len(self.rows) // 2))]]
 
 
 def identify(scan: Scan) -> str:

@@ -16,7 +16,7 @@ from ..formats.scan import Scan, stores_of
 from .budget import allot, check_fits, default_budget
 from .detector import Frames
 from .recipe import Recipe
-from .regroup import slow_frames
+from .regroup import regrouped_bytes, slow_frames
 from .resolved import Pipeline
 from .sinograms import Sinograms
 from .survey import Survey
@@ -164,15 +164,10 @@ class Session:
     def _hold_in_memory(self, recipe: Recipe) -> None:
         """Compressed frames would be decoded again for every row that is looked at."""
         detector = self._survey.detector(recipe)
-        slow = slow_frames(detector)
-        if (
-            slow
-            and sum(math.prod(f.shape) * f.dtype.itemsize for f in slow.values())
-            < default_budget() / 2
-        ):
+        if 0 < regrouped_bytes(detector) < default_budget() / 2:
             copies = {
                 role: Frames(f.read_scattered(range(f.shape[1])), (0, 1, 2))
-                for role, f in slow.items()
+                for role, f in slow_frames(detector).items()
             }
             self._survey.read_from(detector, replace(detector, **copies))  # type: ignore[arg-type]
 

@@ -5,8 +5,6 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
 
-import numpy as np
-
 from ..core.checks import Array
 from ..core.field import TRUNCATED, is_truncated
 from ..core.geometry import Geometry, as_center
@@ -65,7 +63,7 @@ class Survey:
         samples = self._step(
             "correct", key, found, lambda f: correct_samples(self.scan, raw, recipe, f)
         )
-        self.best_row = self._step("row", samples, found, lambda _: _best_row(samples))
+        self.best_row = samples.best_row
         key = (samples, recipe.angles, recipe.angle_range)
         angles = self._step(
             "angles", key, found, lambda f: settle_angles(self.scan, samples, views, recipe, f)
@@ -232,12 +230,6 @@ def _geometry(sinograms: Sinograms, angles: Array, center: float) -> Geometry:
             f"at {center:g}. Widen the crop, or correct the centre."
         )
     return Geometry.of(len(angles), crop.shape[1], angles, min(max(column, 0), crop.shape[1] - 1))
-
-
-def _best_row(samples: Samples) -> int:
-    content = samples.sinograms[:, ::4].std(axis=2).mean(axis=1)
-    showing = np.flatnonzero(content >= 0.3 * content.max())
-    return samples.rows[showing[np.argmin(np.abs(showing - len(content) // 2))]]
 
 
 def _output_samples(sinograms: Sinograms, samples: Samples) -> list[Array]:

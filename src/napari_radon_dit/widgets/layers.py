@@ -50,6 +50,10 @@ class Spacing:
         return {"scale": scale, "units": (self.unit,) * ndim, "axis_labels": names}
 
 
+def projection_labels(ndim: int) -> tuple[str, ...]:
+    return ("angle", "column") if ndim == 2 else ("angle", "row", "column")
+
+
 def role_of(layer: Any) -> Role:
     role = layer.metadata.get(KEY)
     return role if isinstance(role, Role) else Role("image")

@@ -10,7 +10,7 @@ from ..formats.exported import open_exported, record_of
 from ..formats.opening import looks_like_scan, read_scan
 from ..formats.scan import Scan, origin_of
 from .guard import guard_lazy_layers
-from .layers import KEY, Role, Spacing, contrast_of, flatten_view
+from .layers import KEY, Role, Spacing, contrast_of, flatten_view, projection_labels
 
 LayerData = tuple[Any, dict[str, Any], str]
 
@@ -39,7 +39,7 @@ def open_path(path: Path, datasets: Any = None) -> LayerData:
 def scan_layer(scan: Scan, name: str) -> LayerData:
     data = scan.projections
     spacing = Spacing.of_micrometres(scan.pixel_size) if scan.pixel_size else Spacing((1.0,))
-    labels = ("angle", "column") if data.ndim == 2 else ("angle", "row", "column")
+    labels = projection_labels(data.ndim)
     role = Role("scan", scan=scan, lazy=bool(origin_of(scan).files))
     options = {
         "name": name,

@@ -16,6 +16,7 @@ from .layers import (
     contrast_of,
     data_of,
     in_memory,
+    projection_labels,
     put_image,
     result_name,
     role_of,
@@ -28,10 +29,6 @@ _RANGES = {
     "−70° to 70°": (-70, 140, True),
     "−60° to 60°": (-60, 120, True),
 }
-
-
-def projection_labels(ndim: int) -> tuple[str, ...]:
-    return ("angle", "column") if ndim == 2 else ("angle", "row", "column")
 
 
 class ProjectWidget(Panel):
