@@ -5,10 +5,17 @@ import pytest
 import tifffile
 import zarr
 from napari.components import ViewerModel
+from npe2 import PluginManager
 from scans import write_exchange, write_folder, write_series
 
 import napari_radon_dit as rd
 from napari_radon_dit.widgets.reader import get_reader
+
+
+@pytest.fixture(autouse=True)
+def plugins():
+    """Only a viewer with a window discovers them by itself."""
+    PluginManager.instance().discover()
 
 
 def test_scans_and_exports_open_lazily_with_their_scale(tmp_path):

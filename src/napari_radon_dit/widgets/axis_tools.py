@@ -62,9 +62,7 @@ class AxisTools:
         )
         self._centers: list[float] = []
         self._bad: list[int] = []
-        moved = self._viewer.dims.events.point
-        moved.connect(self._name_the_centre)
-        panel.native.destroyed.connect(lambda *_: moved.disconnect(self._name_the_centre))
+        self._viewer.dims.events.point.connect(self._name_the_centre)
 
     def forget(self) -> None:
         self._centers, self._bad = [], []

@@ -69,7 +69,8 @@ class JobSlot:
         self._timer = QTimer(parent)  # dies with the panel, so nothing is delivered to a closed one
         self._timer.setInterval(_POLL_MS)
         self._timer.timeout.connect(self._poll)
-        parent.destroyed.connect(lambda *_: self.abandon())
+        # Qt holds a bound method weakly. A lambda would run on a slot that the collector emptied.
+        parent.destroyed.connect(self.abandon)
 
     def start(
         self, title: str, work: Callable[[], Any], on_done: Callable[[Any, list[str]], None]

@@ -1,6 +1,6 @@
 """Result layers: what they carry to the next step, and how they are put in front of the user."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -201,11 +201,9 @@ class LayerChoice(ComboBox):
         super().__init__(choices=self._layers, nullable=optional, gui_only=True, **options)
         self._preselect()
         events = viewer.layers.events
-        links: list[tuple[Any, Callable[..., None]]] = [(events.inserted, self._inserted)]
-        links += [(event, self._refresh) for event in (events.removed, events.renamed)]
-        for event, slot in links:
-            event.connect(slot)
-        self.native.destroyed.connect(lambda *_: [event.disconnect(slot) for event, slot in links])
+        events.inserted.connect(self._inserted)  # held weakly, so these go with the dock
+        events.removed.connect(self._refresh)
+        events.renamed.connect(self._refresh)
 
     def _layers(self, _: Any = None) -> list[tuple[str, Any]]:
         usable = (

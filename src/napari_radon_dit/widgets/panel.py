@@ -61,14 +61,16 @@ class _Events(QObject):
 
     def __init__(self, panel: QWidget, on_close: Callable[[], None]) -> None:
         super().__init__(panel)
-        self._on_close = on_close
+        self._on_close, self.closed = on_close, False
         panel.installEventFilter(self)
 
     def eventFilter(self, target: Any, event: Any) -> bool:
         if target is self.parent():
             # napari closes a dock by taking its widget out, not by deleting it.
-            if event.type() == QEvent.Type.ParentChange and target.parentWidget() is None:
-                self._on_close()
+            if event.type() == QEvent.Type.ParentChange:
+                self.closed = target.parentWidget() is None
+                if self.closed:
+                    self._on_close()
         elif event.type() == QEvent.Type.Wheel and not target.hasFocus():
             event.ignore()  # scrolling the form must not change the settings under the pointer
             return True
@@ -164,6 +166,11 @@ class Panel(Container):
     def busy(self) -> bool:
         return any(slot.job for slot in self.slots)
 
+    @property
+    def closed(self) -> bool:
+        """A closed panel hears of layer changes until it is collected, and must not act on them."""
+        return self._events.closed
+
     def guarded(self, action: Callable[[], object]) -> Callable[[], None]:
         """``action``, with its errors shown in the panel."""
 
@@ -235,5 +242,9 @@ class Panel(Container):
             ][:1]:
                 window.tabifyDockWidget(other, dock)
                 dock.raise_()
-            dock.visibilityChanged.connect(lambda visible: self.shown() if visible else None)
+            dock.visibilityChanged.connect(self._visibility_changed)
         self.shown()
+
+    def _visibility_changed(self, visible: bool) -> None:
+        if visible:
+            self.shown()

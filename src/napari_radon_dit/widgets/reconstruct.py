@@ -122,7 +122,7 @@ class ReconstructWidget(Panel):
         return self.settings.recipe.replace(series=series)
 
     def refresh(self) -> None:
-        if (layer := self.source.layer.value) is None:
+        if (layer := self.source.layer.value) is None or self.closed:
             return
         session, recipe = self.source.request(), self.current_recipe()
         kind, row_, view = self.preview.kind.value, self.preview.row, self.preview.view
