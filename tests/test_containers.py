@@ -14,6 +14,7 @@ from scans import raw, truth, write_exchange
 
 import napari_radon_dit as rd
 from napari_radon_dit.formats.scan import origin_of
+from napari_radon_dit.pipeline.survey import Survey
 
 COUNTS, FLATS, DARKS, ANGLES = raw()
 
@@ -67,6 +68,19 @@ def test_nxtomo_written_by_nxtomo(tmp_path):
         rd.open_scan(tmp_path / "a.nx")
     chosen = {"projections": "entry0001/instrument/detector/data"}
     assert len(rd.open_scan(tmp_path / "a.nx", datasets=chosen).flats) == 6
+
+
+def test_notes_on_the_angles_go_when_others_are_given(tmp_path):
+    path = write_exchange(tmp_path / "a.h5")
+    with h5py.File(path, "r+") as file:
+        file["exchange/theta"][:] = np.radians(ANGLES)
+
+    def mentions_radians(scan, **settings):
+        return any("radians" in note for note in Survey(scan).resolve(rd.Recipe(**settings)).notes)
+
+    assert mentions_radians(rd.open_scan(path))
+    assert not mentions_radians(rd.open_scan(path), angle_range=(0, 177))
+    assert not mentions_radians(rd.open_scan(path, angles=ANGLES))
 
 
 @pytest.mark.parametrize("virtual", [False, True])

@@ -67,5 +67,7 @@ def _angles(file: h5py.File, group: h5py.Group, views: int, origin: Origin) -> A
             "theta. Give the angles, or the first and the last."
         )
         return None
-    origin.notes.append("The file records no angles, so its planned start and step were used.")
+    origin.angle_notes.append(
+        "The file records no angles, so its planned start and step were used."
+    )
     return (start or 0) + step * np.arange(views)

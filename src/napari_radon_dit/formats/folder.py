@@ -100,7 +100,7 @@ def _apply_geometry(log: ScannerLog, scan: Scan, views: int) -> None:
     scan.pixel_size = log.pixel_size or scan.pixel_size
     if log.step:
         scan.angles = log.first + log.step * np.arange(views)
-        origin.notes.append(f"Angles were read from {log.path.name}.")
+        origin.angle_notes.append(f"Angles were read from {log.path.name}.")
 
 
 def _numbering_doubts(paths: list[Path]) -> list[str]:

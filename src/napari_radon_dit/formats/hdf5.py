@@ -159,7 +159,7 @@ def in_degrees(values: Array, units: str, origin: Origin) -> Array:
             "The angles are labelled radians, but their span shows them to be degrees."
         )
     elif not units and look_like_radians(values):
-        origin.notes.append(
+        origin.angle_notes.append(
             f"The angles span only {np.ptp(values):.4g}, so they were taken as radians."
         )
         return np.degrees(values)

@@ -122,7 +122,7 @@ def _from_extended_header(
         angles = np.ndarray(views, f"{order}i2", data, strides=per_section) / 100
     if angles is None or len(angles) != views or (views > 1 and not np.ptp(angles) > 0):
         return None, size
-    origin.notes.append("Angles were read from the file's extended header.")
+    origin.angle_notes.append("Angles were read from the file's extended header.")
     return angles.astype(np.float64), size
 
 
@@ -144,7 +144,7 @@ def _mdoc_angles(path: Path, text: str, store: RawStore, origin: Origin) -> Arra
             f"{store.shape[0]} views. Put a matching .tlt file beside the stack."
         )
         return None
-    origin.notes.append(
+    origin.angle_notes.append(
         f"Angles were read from {path.name}, in its order. If the stack has been sorted since it "
         "was acquired, put a .tlt file beside it."
     )

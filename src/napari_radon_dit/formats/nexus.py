@@ -114,7 +114,7 @@ def _angles(entry: h5py.Group, nodes: Mapping[str, Any], frames: int) -> Any:
 
 def _of_views(dataset: h5py.Dataset, views: Array, frames: int, origin: Origin) -> Array:
     values = vector_of(dataset)
-    origin.notes.append(f"Angles were read from {dataset.name}.")
+    origin.angle_notes.append(f"Angles were read from {dataset.name}.")
     return in_degrees(values[views] if len(values) == frames else values, units_of(dataset), origin)
 
 

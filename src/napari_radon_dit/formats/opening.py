@@ -67,8 +67,7 @@ def read_scan(path: Path, datasets: Mapping[str, str] | None = None, angles: Any
     origin.path, origin.datasets = path, datasets
     is_mrc, views = source.suffix.lower() in MRC_SUFFIXES, shape[max(len(shape) - 3, 0)]
     if angles is not None:
-        origin.notes = [note for note in origin.notes if not note.startswith("Angles were")]
-        origin.angle_problem = None
+        origin.angle_notes, origin.angle_problem = [], None
         if isinstance(angles, str | os.PathLike):
             _use_list(scan, Path(angles), views)
         else:
@@ -194,7 +193,6 @@ def _angle_list(source: Path, loosely: bool) -> Path | None:
 
 def _use_list(scan: Scan, path: Path, views: int) -> None:
     origin = origin_of(scan)
-    scan.angles, notes = read_angles(path, views)
-    origin.notes = [note for note in origin.notes if not note.startswith("Angles were")] + notes
+    scan.angles, origin.angle_notes = read_angles(path, views)
     origin.files.append(path.resolve())
     origin.angle_problem = None

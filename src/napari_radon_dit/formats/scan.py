@@ -21,6 +21,7 @@ class Origin:
     path: Path | None = None
     files: list[Path] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    angle_notes: list[str] = field(default_factory=list)  # void once other angles are given
     doubts: list[str] = field(default_factory=list)
     hints: dict[str, Any] = field(default_factory=dict)  # for recipe fields that are left open
     flat_views: Sequence[int] | None = None  # how many views had been taken before each flat

@@ -54,7 +54,7 @@ class Survey:
         origin, found = origin_of(self.scan), Findings()
         recipe = self._for_this_scan(recipe, found)
         own_angles = recipe.angles is None and recipe.angle_range is None
-        notes = [note for note in origin.notes if own_angles or not note.startswith("Angles were")]
+        notes = origin.notes + origin.angle_notes if own_angles else origin.notes
         found.include(Findings(notes=notes, doubts=origin.doubts))
         detector, rows = self._orient(recipe, found)
         crop, views = _crop(detector, recipe), detector.projections.shape[0]
