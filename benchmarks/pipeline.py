@@ -20,18 +20,31 @@ from common import (
 )
 
 import napari_radon_dit as rd
+from napari_radon_dit.core.threads import limited
 
 VIEWS, WIDTH, ROWS = 1800, 2048, 96
-BUDGET_MB = 200
+BUDGET_MB, PAIRS = 200, 21
 
 
-def arrays():
+def two_cores():
+    """Quartiles of the gain over pairs of runs. The machine's speed drifts less within a pair."""
     stack = np.repeat(phantom_sinogram(VIEWS, WIDTH)[:, None], 32, axis=1)
     lazy = rd.reconstruct(da.from_array(stack, chunks=(-1, 1, -1), name=False))
     rd.reconstruct(stack[:, :2])
-    # Storing, because Dask's own compute ends by joining the slices on one core.
-    through_dask = best_time(lambda: da.store(lazy, np.empty(lazy.shape, "f4"), lock=False), 2)
-    return best_time(lambda: rd.reconstruct(stack), 2) / 32, through_dask / 32
+
+    def through_numpy(cores):
+        with limited(cores):
+            rd.reconstruct(stack)
+
+    def through_dask(cores):
+        # Storing, because Dask's own compute ends by joining the slices on one core.
+        da.store(lazy, np.empty(lazy.shape, "f4"), lock=False, num_workers=cores)
+
+    def gain(work):
+        return best_time(lambda: work(1), 1) / best_time(lambda: work(2), 1)
+
+    gains = [(gain(through_numpy), gain(through_dask)) for _ in range(PAIRS)]
+    return np.percentile(gains, [50, 25, 75], axis=0).T.tolist()
 
 
 def file_to_volume(scan):
@@ -88,13 +101,9 @@ def export_memory(scan):
 
 
 def main():
-    runs = [[in_new_process("pipeline", "arrays", cores=n) for n in (1, 2)] for _ in range(2)]
-    one, two = np.min(runs, axis=0).tolist()
-    rows = [
-        (name, 1e3 * a, 1e3 * b, a / b)
-        for name, a, b in zip(("NumPy", "Dask"), one, two, strict=True)
-    ]
-    print_table("Two cores", ("Input", "One core (ms a slice)", "Two cores", "Gain"), rows)
+    gains = in_new_process("pipeline", "two_cores", cores=2)
+    rows = [(name, *gain) for name, gain in zip(("NumPy", "Dask"), gains, strict=True)]
+    print_table("Two cores", ("Input", "Median gain", "Lower quartile", "Upper quartile"), rows)
     with tempfile.TemporaryDirectory() as folder:
         scan = str(Path(folder) / "scan.h5")
         write_raw_scan(scan, VIEWS, ROWS, WIDTH)
