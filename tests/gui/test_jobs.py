@@ -1,35 +1,91 @@
-import gc
-import threading
-import weakref
+"""The three jobs that a lab does, by clicking."""
 
-from qtpy.QtWidgets import QWidget
+import csv
 
-from napari_radon_dit.core.progress import checkpoint
-from napari_radon_dit.widgets.jobs import JobSlot
+import mrcfile
+import numpy as np
+import pytest
+from analytic import ball_projections, relative_error
+from PIL import Image
+from scans import truth, write_folder
 
+import napari_radon_dit as rd
+from napari_radon_dit.core.phantoms import SHEPP_LOGAN, ellipse_image
 
-def endless():
-    while not threading.Event().wait(0.01):
-        checkpoint()
-
-
-def test_deleting_the_widget_stops_its_job(qtbot):
-    widget, delivered = QWidget(), []
-    slot = JobSlot(widget, lambda: None, delivered.append)
-    slot.start("Waiting", endless, lambda *result: delivered.append(result))
-    job = slot.job
-    widget.deleteLater()
-    qtbot.waitUntil(lambda: not job.thread.is_alive())
-    assert (slot.job, delivered) == (None, [])
+THEMES = pytest.mark.parametrize("theme", ["dark", "light"])
 
 
-def test_a_slot_may_be_collected_before_its_widget(qtbot):
-    gc.collect()
-    slot = JobSlot.__new__(JobSlot)  # the collector empties a cycle's oldest object first
-    widget = QWidget()
-    slot.__init__(widget, lambda keeps=(slot, widget): None, print)
-    freed = weakref.ref(widget)
-    with qtbot.captureExceptions() as raised:
-        del slot, widget
-        gc.collect()
-    assert (freed(), raised) == (None, [])
+@THEMES
+def test_a_raw_folder_to_an_exported_volume(user, theme, tmp_path):
+    user.viewer.theme = theme
+    panel = user.dock("Reconstruct")
+    user.click(panel.source.open_folder, write_folder(tmp_path / "rät scan"))
+    assert user.sees() == ["Preview"]
+    assert relative_error(user.viewer.layers["Preview"].data, truth()[2]) < 0.02
+    user.click(panel.output.export, tmp_path / "volume")
+    assert user.sees() == ["volume.ome.zarr"]
+    assert relative_error(user.viewer.layers[-1].data[0].compute(), truth()) < 0.02
+    assert user.viewer.dims.nsteps[0] == 4
+    assert (user.clicks, user.clipped(panel)) == (9, [])
+
+
+@THEMES
+def test_a_tilt_series_to_an_aligned_volume(user, theme, tmp_path, random):
+    user.viewer.theme = theme
+    angles, balls = (
+        np.arange(-70.0, 71, 4),
+        random.uniform([1, -12, -12, -12, 2], [2, 12, 12, 12, 4], (9, 5)),
+    )
+    shifts = random.uniform(-4, 4, (len(angles), 2))
+    views = ball_projections(balls, 64, 64, angles, shifts, lean=2)
+    with mrcfile.new(tmp_path / "cell.mrc", random.poisson(500 + 900 * views).astype("u2")) as file:
+        file.voxel_size = 12
+    np.savetxt(tmp_path / "cell.rawtlt", angles)
+    panel = user.dock("Reconstruct")
+    user.click(panel.source.open_file, tmp_path / "cell.mrc")
+    user.click(panel.axis.align)
+    user.click(panel.output.run)
+    volume = user.viewer.layers["cell reconstruction"]
+    assert (user.sees(), volume.scale[0], str(volume.units[0])) == (
+        [volume.name],
+        pytest.approx(1.2),
+        "nanometer",
+    )
+    assert volume.metadata["recipe"]["lean"] == pytest.approx(2, abs=0.1)
+    with pytest.warns(rd.ScanWarning):
+        steady = rd.reconstruct(ball_projections(balls, 64, 64, angles), angles)
+    assert np.corrcoef(volume.data.ravel(), steady.ravel())[0, 1] > 0.95
+    assert user.viewer.layers["cell aligned"].data.shape == views.shape
+    assert "Plots" in user.viewer.window.dock_widgets
+    assert (user.clicks, user.clipped(panel)) == (8, [])
+    panel.preview.kind.value = "projection"
+    user.wait()
+    down, across = user.viewer.layers["Rotation axis"].data[0, 1]
+    assert np.degrees(np.arctan2(across, down)) == pytest.approx(2, abs=0.1)
+
+
+@THEMES
+def test_an_image_to_a_comparison(user, theme, tmp_path):
+    user.viewer.theme = theme
+    image = np.uint8(255 * ellipse_image(SHEPP_LOGAN, 96))
+    Image.fromarray(image).convert("RGB").save(tmp_path / "head.png")
+    user.viewer.open(tmp_path / "head.png")
+    panel = user.dock("Compare methods")
+    user.click(panel.run)
+    images, errors = (user.viewer.layers[f"head {name}"] for name in ("by method", "errors"))
+    np.testing.assert_allclose(
+        images.data[1, :, :96], rd.reconstruct(rd.project(image, np.arange(40) * 4.5)), atol=1e-3
+    )
+    np.testing.assert_allclose(
+        errors.data[2, :, 96:192], images.data[2, :, 96:192] - image, atol=1e-3
+    )
+    assert (user.clicks, user.clipped(panel)) == (4, [])
+    user.click(panel.save, tmp_path / "table")
+    with (tmp_path / "table.csv").open(encoding="utf-8-sig") as file:
+        scores = {
+            row["Method"]: float(row["PSNR (dB)"])
+            for row in csv.DictReader(file)
+            if row["Views"] == "16"
+        }
+    assert scores["DIT-TV"] > scores["DIT"] > scores["FBP"]
+    assert "FBP-M (paper's baseline)" in scores

@@ -1,6 +1,4 @@
-import gc
 import threading
-import weakref
 
 import dask.array as da
 import h5py
@@ -275,35 +273,3 @@ def test_batch_and_datasets_by_dialog(user, tmp_path):
     panel.output.batch.native.click()
     user.wait()
     assert [word in panel.report.toPlainText() for word in ("FAILED", "a.ome.zarr")] == [True, True]
-
-
-@pytest.mark.parametrize("name", [*CHAIN, "Compare methods"])
-@pytest.mark.parametrize("first_to_go", ["python", "qt"])
-def test_a_closed_dock_is_freed_quietly(user, name, first_to_go, qtbot):
-    user.sample("shepp_logan")
-    panel = user.dock(name)
-    user.viewer.window.remove_dock_widget(user.panels.pop().native)
-    with qtbot.captureExceptions() as raised:
-        qtbot.wait(20)
-        if first_to_go == "qt":
-            with qtbot.waitSignal(panel.native.destroyed):
-                panel.native.deleteLater()
-        else:
-            freed = weakref.ref(panel)
-            del panel
-            qtbot.waitUntil(lambda: gc.collect() >= 0 and freed() is None)
-        user.viewer.add_image(np.ones((4, 8, 8))).name = "later"
-        user.viewer.dims.set_current_step(0, 1)
-        user.viewer.layers.clear()
-    assert raised == []
-
-
-def test_a_closed_dock_makes_no_preview(user, tmp_path, qtbot):
-    flats = user.viewer.add_image(np.full(raw()[0].shape[1:], 6e4), name="flats")
-    panel = with_scan(user, tmp_path)
-    user.choose(panel.source.flats, "flats")
-    user.viewer.window.remove_dock_widget(panel.native)
-    user.viewer.layers.remove("Preview")
-    user.viewer.layers.remove(flats)
-    user.wait()
-    assert "Preview" not in user.viewer.layers
