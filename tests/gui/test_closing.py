@@ -6,11 +6,14 @@ import weakref
 
 import numpy as np
 import pytest
+from qtpy import PYSIDE6
 from qtpy.QtWidgets import QWidget
 from scans import raw, write_exchange
 
 from napari_radon_dit.core.progress import checkpoint
 from napari_radon_dit.widgets.jobs import JobSlot
+
+COLLECTED = pytest.mark.skipif(PYSIDE6, reason="PySide6 keeps widgets with a lambda connected")
 
 
 def endless():
@@ -43,7 +46,7 @@ def test_a_slot_may_be_collected_before_its_widget(qtbot):
 @pytest.mark.parametrize(
     "name", ["Project", "Add noise", "Reconstruct", "Error map", "Compare methods"]
 )
-@pytest.mark.parametrize("first_to_go", ["python", "qt"])
+@pytest.mark.parametrize("first_to_go", [pytest.param("python", marks=COLLECTED), "qt"])
 def test_a_closed_dock_is_freed_quietly(user, name, first_to_go, qtbot):
     user.sample("shepp_logan")
     panel = user.dock(name)
@@ -73,3 +76,12 @@ def test_a_closed_dock_makes_no_preview(user, tmp_path):
     user.viewer.layers.remove(flats)
     user.wait()
     assert "Preview" not in user.viewer.layers
+
+
+def test_a_closed_dock_lets_go_of_its_cached_frames(user, tmp_path):
+    user.viewer.open(write_exchange(tmp_path / "scan.h5"), plugin="napari-radon-dit")
+    panel = user.dock("Reconstruct")
+    held = [weakref.ref(panel.source.request()()), weakref.ref(panel.pipeline)]
+    user.viewer.window.remove_dock_widget(panel.native)
+    gc.collect()
+    assert [reference() for reference in held] == [None, None]

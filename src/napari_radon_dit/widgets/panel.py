@@ -84,7 +84,7 @@ class Panel(Container):
         self.margins = (4, 2, 4, 2)
         self.native.setMinimumWidth(_WIDTH)
         self.native.setProperty(_MARK, True)
-        self._events = _Events(self.native, self._cancel)
+        self._events = _Events(self.native, self.closing)
         self.header, self.form, self.footer = QVBoxLayout(), QVBoxLayout(), QVBoxLayout()
         self.report = QPlainTextEdit(readOnly=True, toolTip="What was assumed, and what to check")
         self._bar = QProgressBar(toolTip="Progress of the running job")
@@ -212,6 +212,10 @@ class Panel(Container):
 
     def shown(self) -> None:
         """Called when the dock comes to the front."""
+
+    def closing(self) -> None:
+        """Called when the dock is closed. PySide6 never frees a panel, so drop what is large."""
+        self._cancel()
 
     def _cancel(self) -> None:
         for slot in self.slots:

@@ -154,6 +154,11 @@ class ReconstructWidget(Panel):
         ):
             self.refresh()
 
+    def closing(self) -> None:
+        super().closing()
+        self.pipeline = None
+        self.source.forget()
+
     def _layer_changed(self) -> None:
         layer = self.source.layer.value
         if layer is self._layer and layer is not None:

@@ -66,6 +66,9 @@ class ScanSource:
 
         return session
 
+    def forget(self) -> None:
+        self._session = None
+
     def starting_recipe(self, earlier: Recipe) -> Recipe:
         """Only the method carries over to another scan. Simulated views need no corrections."""
         recipe, layer = (
