@@ -273,3 +273,21 @@ def test_batch_and_datasets_by_dialog(user, tmp_path):
     panel.output.batch.native.click()
     user.wait()
     assert [word in panel.report.toPlainText() for word in ("FAILED", "a.ome.zarr")] == [True, True]
+
+
+@pytest.mark.parametrize("agrees", [False, True])
+def test_another_job_stops_an_export_only_if_the_user_agrees(
+    user, tmp_path, held, monkeypatch, agrees
+):
+    panel, asked = with_scan(user, tmp_path), []
+    monkeypatch.setattr(
+        "napari_radon_dit.widgets.panel.confirm", lambda *_: asked.append(1) or agrees
+    )
+    held.clear()
+    user.click(panel.output.export, tmp_path / "v.ome.zarr", wait=False)
+    user.click(panel.output.run, wait=False)
+    held.set()
+    user.wait()
+    assert asked == [1]
+    assert (tmp_path / "v.ome.zarr").exists() != agrees
+    assert ("scan reconstruction" in user.viewer.layers) == agrees

@@ -31,7 +31,11 @@ def held_out_error(
     image = reconstruct_slice(sinogram[~held], _subset(geometry, ~held), method, whole=True)
     predicted = fourier_project(image, geometry.degrees[held], geometry.center, geometry.width)
     measured = sinogram[held].astype(np.float64)
-    return float(np.linalg.norm(predicted - measured) / (np.linalg.norm(measured) or 1))
+    return relative_norm(predicted - measured, measured)
+
+
+def relative_norm(difference: Array, measured: Array) -> float:
+    return float(np.linalg.norm(difference) / (np.linalg.norm(measured) or 1))
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\ufeff": None, "\u200b": None, "\x1a": None})
-_MICROMETRES = {"m": 1e6, "cm": 1e4, "mm": 1e3, "um": 1.0, "nm": 1e-3, "a": 1e-4, "pm": 1e-6}
+MICROMETRES = {"m": 1e6, "cm": 1e4, "mm": 1e3, "um": 1.0, "nm": 1e-3, "a": 1e-4, "pm": 1e-6}
 _SPELLINGS = {"micron": "um", "micro": "um", "centi": "cm", "milli": "mm", "nano": "nm", "met": "m"}
 
 
@@ -58,4 +58,4 @@ def to_micrometres(value: object, unit: str) -> float | None:
     unit = unit.replace("\\u00b5", "u").replace("μ", "u").replace("å", "a").replace("angstrom", "a")
     unit = next((short for word, short in _SPELLINGS.items() if unit.startswith(word)), unit)
     number = to_number(value)
-    return number * _MICROMETRES[unit] if number and number > 0 and unit in _MICROMETRES else None
+    return number * MICROMETRES[unit] if number and number > 0 and unit in MICROMETRES else None

@@ -17,7 +17,7 @@ from ..core.metrics import image_metrics
 from ..core.noise import gaussian_noise
 from ..core.phantoms import ellipse_sinogram
 from ..core.projector import pad_to, project_slice
-from ..core.quality import FEWEST_VIEWS, held_out_error, residual, ring_correlation
+from ..core.quality import FEWEST_VIEWS, held_out_error, relative_norm, residual, ring_correlation
 from ..core.threads import thread_map
 from . import protocol
 
@@ -125,8 +125,7 @@ def _blind_scores(name: str, sinogram: Array) -> tuple[float, float, float]:
     geometry = Geometry.of(*sinogram.shape)
     method = OURS[name].settled([sinogram], geometry)
     return (
-        100
-        * float(np.linalg.norm(residual(sinogram, geometry, method)) / np.linalg.norm(sinogram)),
+        100 * relative_norm(residual(sinogram, geometry, method), sinogram),
         100 * held_out_error(sinogram, geometry, method),
         ring_correlation(sinogram, geometry, method).resolution,
     )

@@ -79,6 +79,10 @@ def settle_center(whole: Sinograms, samples: Samples, angles: Array, found: Find
     return float(found.guess("center", min(max(center, 0), width - 1), note, not estimate.doubt))
 
 
+def wants_shifts(recipe: Recipe) -> bool:
+    return recipe.align == "shifts" and recipe.shifts is None
+
+
 def align(
     whole: Sinograms, angles: Array, center: float, recipe: Recipe, found: Findings
 ) -> Alignment:
@@ -88,7 +92,6 @@ def align(
     Geometry.of(len(kept), width, angles)
     by_memory = math.sqrt(len(kept) * height * width / _ALIGNED_VALUES)
     step = math.ceil(max(width / _ALIGNED_WIDTH, by_memory))
-    wants_shifts = recipe.align == "shifts" and recipe.shifts is None
     if min(height, width) < 8 * step or len(kept) < 8:
         raise ValueError(
             f"Alignment needs at least 8 views of {8 * step} rows and columns; got {len(kept)} of "
@@ -106,7 +109,7 @@ def align(
         Alignment(crop.column_of(as_center(center, width)), whole.lean, known),
         recipe.center is None,
     )
-    if wants_shifts:
+    if wants_shifts(recipe):
         result = find_shifts(stack, angles, start, fit_center, recipe.lean is None)
     else:
         result = find_lean(stack, angles, start, fit_center)
@@ -122,7 +125,7 @@ def align(
         )
     if recipe.lean is None:
         found.guess("lean", result.lean, f"The axis was found to lean by {result.lean:.2f}°.")
-    if wants_shifts:
+    if wants_shifts(recipe):
         _report_shifts(result, kept, views, found)
     return result
 
@@ -136,8 +139,9 @@ def _report_shifts(result: Alignment, kept: Array, views: int, found: Findings) 
         else "The views need no shifts."
     )
     found.guess("shifts", tuple(map(tuple, shifts.tolist())), note)
-    if len(bad := kept[result.bad_views]):
-        found.doubts.append(
-            f"{len(bad)} view(s) fit badly, and may be better skipped: "
-            f"{', '.join(map(str, bad[:20]))}."
-        )
+    found.doubts += bad_view_doubts(kept[result.bad_views].tolist())
+
+
+def bad_view_doubts(bad: list[int]) -> list[str]:
+    listed = ", ".join(map(str, bad[:20]))
+    return [f"{len(bad)} view(s) fit badly, and may be better skipped: {listed}."] if bad else []

@@ -9,10 +9,9 @@ from ..core.checks import Array
 from ..core.geometry import Geometry
 from ..core.methods import Method, reconstruct_slice
 from ..correct.rings import remove_rings, remove_rings_thoroughly
+from ..formats.text import MICROMETRES
 from .recipe import Recipe
 from .sinograms import Sinograms
-
-_MICROMETRES = {"um": 1.0, "mm": 1e3, "cm": 1e4}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -62,7 +61,7 @@ class Pipeline:
     def slice_of(self, sinogram: Array) -> Array:
         image = reconstruct_slice(self.without_rings(sinogram), self.geometry, self.method)
         if self.recipe.per_length and self.voxel:
-            image *= np.float32(_MICROMETRES[self.recipe.per_length] / self.voxel[2])
+            image *= np.float32(MICROMETRES[self.recipe.per_length] / self.voxel[2])
         return image
 
     def slices(self, wanted: range, at_once: int) -> Iterator[tuple[Array, int]]:

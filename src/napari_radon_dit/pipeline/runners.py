@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any, Protocol, TypeVar
 
-from ..core.progress import checkpoint, report
+from ..core.progress import report
 from ..core.threads import cores, limited, thread_map
 from .budget import default_budget
 
@@ -64,7 +64,6 @@ class ClusterRunner:
                 try:
                     finished = wait(list(running), timeout=0.5, return_when="FIRST_COMPLETED").done
                 except TimeoutError:
-                    checkpoint()
                     continue
                 for future in finished:
                     results[running[future]] = future.result()

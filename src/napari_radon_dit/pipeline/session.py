@@ -9,7 +9,13 @@ import numpy as np
 
 from ..core.checks import Array
 from ..core.progress import as_one_step, checkpoint
-from ..core.quality import RingCorrelation, held_out_error, residual, ring_correlation
+from ..core.quality import (
+    RingCorrelation,
+    held_out_error,
+    relative_norm,
+    residual,
+    ring_correlation,
+)
 from ..core.threads import cores, limited, thread_map
 from ..correct.alignment import Alignment
 from ..formats.scan import Scan, stores_of
@@ -107,7 +113,7 @@ class Session:
         sinogram = pipeline.without_rings(self._read(pipeline, row))
         given = sinogram, pipeline.geometry, pipeline.method
         difference = residual(*given)
-        relative = float(np.linalg.norm(difference) / (np.linalg.norm(sinogram) or 1))
+        relative = relative_norm(difference, sinogram)
         return Quality(
             pipeline, difference, relative, held_out_error(*given), ring_correlation(*given)
         )

@@ -11,7 +11,14 @@ from ..core.geometry import Geometry, as_center
 from ..core.methods import Method
 from ..correct.alignment import Alignment
 from ..formats.scan import Scan, origin_of
-from .axis import align, describe_alignment, given_alignment, settle_angles, settle_center
+from .axis import (
+    align,
+    describe_alignment,
+    given_alignment,
+    settle_angles,
+    settle_center,
+    wants_shifts,
+)
 from .detector import Detector
 from .findings import Findings
 from .recipe import Recipe, method_of, without_guesses
@@ -121,10 +128,9 @@ class Survey:
         whole = self._step(
             "given", key, found, lambda f: given_alignment(self.scan, plain, recipe, f)
         )
-        wants_shifts = recipe.align == "shifts" and recipe.shifts is None
-        searching = wants_shifts or (recipe.align != "off" and recipe.lean is None)
+        searching = wants_shifts(recipe) or (recipe.align != "off" and recipe.lean is None)
         center, key, self.alignment = recipe.center, (whole, angles.tobytes()), None
-        if center is None and not wants_shifts:
+        if center is None and not wants_shifts(recipe):
             heard = Findings() if searching else found
             center = self._step(
                 "center", key, heard, lambda f: settle_center(whole, samples, angles, f)

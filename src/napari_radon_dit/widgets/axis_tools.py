@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from magicgui.widgets import FloatSpinBox
 
+from ..pipeline.axis import bad_view_doubts
 from ..pipeline.recipe import changed
 from . import layers, plots
 from .layers import Role, Spacing
@@ -98,8 +99,7 @@ class AxisTools:
         layer = layers.find(self._viewer, "sweep", None)
         if layer is None or not self._centers or self._viewer.dims.ndim < 3:
             return None
-        index = round(layer.world_to_data(self._viewer.dims.point)[0])
-        return self._centers[min(max(index, 0), len(self._centers) - 1)]
+        return self._centers[layers.place_on_view(self._viewer, layer)[0]]
 
     def _name_the_centre(self, _: Any = None) -> None:
         if (center := self._on_view()) is not None:
@@ -134,8 +134,8 @@ class AxisTools:
             scale = tuple(coarser * spacing.scale[axis] for axis in (2, 0, 2))
             axes = Spacing(scale, spacing.unit).arguments(("angle", "row", "column"), 3)
             role = Role("aligned", source.unique_id)
-            layers.put_image(self._viewer, stack, f"{source.name} aligned", role, limits, **axes)
-            layers.find(self._viewer, "aligned", source.unique_id).visible = False
+            name = f"{source.name} aligned"
+            layers.put_image(self._viewer, stack, name, role, limits, **axes).visible = False
             if plot is not None:
                 plots.show_plot(self._viewer, plot)
                 self._bad = pipeline.sinograms.corrections.views[found.bad_views].tolist()
@@ -152,7 +152,7 @@ class AxisTools:
                     **kept, guessed=tuple({*self._form.recipe.guessed, *reopened})
                 )
             )
-            self._panel.remarks = [doubt for doubt in pipeline.doubts if "fit badly" in doubt]
+            self._panel.remarks = bad_view_doubts(self._bad) if what == "shifts" else []
             self._panel.preview.refit()
             self._panel.refresh()
 

@@ -69,14 +69,11 @@ class CompareWidget(Panel):
         counts, percents = [round(n) for n in _numbers(self.views)], _numbers(self.noise)
         if not methods:
             raise ValueError("No method is ticked. Tick at least one.")
-        place = layer.world_to_data(self.viewer.dims.point)[:-2]
+        plane = layers.place_on_view(self.viewer, layer)[:-2]
         spacing = Spacing.of_layer(layer)
 
         def work() -> Any:
             data = layers.data_of(layer)
-            plane = tuple(
-                min(max(round(p), 0), n - 1) for p, n in zip(place, data.shape, strict=False)
-            )
             cases = len(methods) * len(counts) * len(percents)
             check_fits(
                 16 * cases * max(data.shape[-2:]) ** 2,

@@ -17,10 +17,8 @@ from qtpy.QtWidgets import (
 from ..formats.choice import ROLES, ChoiceNeeded
 
 
-def open_files(parent: Any, title: str, patterns: str = "", many: bool = False) -> list[Path]:
+def open_files(parent: Any, title: str, patterns: str = "") -> list[Path]:
     patterns = ";;".join(filter(None, [patterns, "All files (*)"]))
-    if many:
-        return [Path(name) for name in QFileDialog.getOpenFileNames(parent, title, "", patterns)[0]]
     return [
         Path(name) for name in QFileDialog.getOpenFileName(parent, title, "", patterns)[:1] if name
     ]

@@ -20,7 +20,7 @@ class Job:
     """Touches no Qt object, so its panel may be closed while it runs."""
 
     def __init__(self, work: Callable[[], Any], title: str, after: "Job | None") -> None:
-        self.title, self.stage, self.done, self.total = title, title, 0, 0
+        self.stage, self.done, self.total = title, 0, 0
         self.began = self.stage_began = time.monotonic()
         self.warnings: list[str] = []
         self.result: Any = None

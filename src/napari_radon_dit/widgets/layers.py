@@ -111,6 +111,12 @@ def by_id(viewer: Any, identity: Any) -> Any:
     return next((layer for layer in viewer.layers if layer.unique_id == identity), None)
 
 
+def place_on_view(viewer: Any, layer: Any) -> tuple[int, ...]:
+    """The index along each of the layer's axes that is nearest to napari's sliders."""
+    place, shape = layer.world_to_data(viewer.dims.point), layer.level_shapes[0]
+    return tuple(min(max(round(p), 0), int(n) - 1) for p, n in zip(place, shape, strict=False))
+
+
 def result_name(viewer: Any, source: Any, what: str) -> str:
     """Named after the start of the chain, so that names do not grow with each step."""
     return f"{(by_id(viewer, role_of(source).truth) or source).name} {what}"

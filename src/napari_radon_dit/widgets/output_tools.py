@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 from magicgui.widgets import LineEdit
 
-from ..formats.opening import read_scan
 from ..formats.scan import origin_of
 from ..pipeline.batch import for_each_scan, output_names, run_batch, scans_in
 from ..pipeline.export import OtherExportWaiting, run_export
 from ..pipeline.recipe import Recipe
+from ..pipeline.scans import as_scan
 from . import dialogs, layers, plots
 from .layers import Role, Spacing, role_of
 from .panel import button
@@ -186,14 +186,13 @@ class OutputTools:
             layers.bring_forward(self._viewer, self._viewer.add_image(data, **options))
             self._panel.say([f"The volume is in {path}.", *outcome.notes], outcome.doubts)
 
-        self._panel.start("Exporting", work, done)
+        self._panel.start("Exporting", work, done, is_export=True)
 
     def _batch(self) -> None:
         parent = self._panel.native
         scans = dialogs.open_folder(parent, "The folder that holds the scans")
         folder = scans and dialogs.open_folder(parent, "The folder for the volumes")
         recipe, resources = for_each_scan(self._panel.current_recipe()), self._resources()
-        datasets: Any = recipe.datasets
 
         def work() -> Any:
             assert scans and folder
@@ -202,7 +201,7 @@ class OutputTools:
                 run_batch(
                     paths,
                     output_names(paths, folder, ".ome.zarr"),
-                    lambda p, o: run_export(read_scan(p, datasets), o, recipe, False, *resources),
+                    lambda p, o: run_export(as_scan(p, recipe), o, recipe, False, *resources),
                 )
             )
 
@@ -212,7 +211,7 @@ class OutputTools:
             )
 
         if folder:
-            self._panel.start("Exporting the scans", work, done)
+            self._panel.start("Exporting the scans", work, done, is_export=True)
 
     def _save(self) -> None:
         _, session, recipe = self._request()

@@ -91,6 +91,7 @@ class Panel(Container):
         self.cancel = button("Cancel", "Stop the running job", self._cancel)
         self.slots: list[JobSlot] = []
         self.remarks: list[str] = []  # stay in the report while previews come and go
+        self._last_is_export = False
         self._lay_out()
         self.jobs = self.new_slot()
         guard_lazy_layers(self.viewer)
@@ -183,16 +184,17 @@ class Panel(Container):
         return run
 
     def start(
-        self, title: str, work: Callable[[], Any], done: Callable[[Any, list[str]], None]
+        self,
+        title: str,
+        work: Callable[[], Any],
+        done: Callable[[Any, list[str]], None],
+        is_export: bool = False,
     ) -> None:
         """Replaces the running job, unless that is an export and the user wants it to go on."""
-        running = self.jobs.job
-        if (
-            running
-            and running.title.startswith("Export")
-            and not confirm(self.native, "An export is running. Stop it?")
-        ):
+        exporting = self.jobs.job and self._last_is_export
+        if exporting and not confirm(self.native, "An export is running. Stop it?"):
             return
+        self._last_is_export = is_export
         self.jobs.start(title, work, done)
 
     def say(self, notes: Sequence[str] = (), doubts: Sequence[str] = ()) -> None:

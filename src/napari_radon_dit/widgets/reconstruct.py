@@ -10,7 +10,7 @@ from ..pipeline.recipe import Recipe
 from ..pipeline.resolved import Pipeline
 from .angle_controls import AngleControls
 from .axis_tools import AxisTools
-from .layers import contrast_of, role_of
+from .layers import contrast_of, place_on_view, role_of
 from .output_tools import OutputTools
 from .panel import Panel, row
 from .preview import PreviewControls
@@ -115,11 +115,7 @@ class ReconstructWidget(Panel):
         layer = self.source.layer.value
         if layer is None or layer.ndim <= 3:
             return self.settings.recipe
-        place, shape = layer.world_to_data(self.viewer.dims.point)[:-3], layer.level_shapes[0]
-        series = tuple(
-            min(max(round(p), 0), int(n) - 1) for p, n in zip(place, shape, strict=False)
-        )
-        return self.settings.recipe.replace(series=series)
+        return self.settings.recipe.replace(series=place_on_view(self.viewer, layer)[:-3])
 
     def refresh(self) -> None:
         if (layer := self.source.layer.value) is None or self.closed:
