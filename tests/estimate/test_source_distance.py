@@ -122,8 +122,8 @@ def test_a_round_sample_cannot_tell_the_direction():
 
 
 def test_a_fan_without_a_distance_is_refused():
-    with pytest.raises(ValueError, match="only a 360° scan can show it"):
-        resolve(scan_of(SHORT, stated=SHORT), beam="fan")
+    with pytest.raises(ValueError, match="only a scan of over 180° can show it"):
+        resolve(scan_of(FULL / 2, stated=FULL / 2), beam="fan")
 
 
 def test_a_recipe_of_an_older_release_stays_parallel():
@@ -160,7 +160,7 @@ def test_the_distance_of_a_real_fan(data, sign):
     stored = loadmat(data / "htc_fan" / "htc2022_ta_full.mat", simplify_cells=True)["CtDataFull"]
     rays = estimate_divergence(stored["sinogram"], sign * np.linspace(0, 360, 721))
     assert rays.is_fan
-    assert 1 / rays.best.spread == pytest.approx(sign * 2769, rel=0.05)
+    assert 1 / rays.spread == pytest.approx(sign * 2769, rel=0.05)
 
 
 def test_a_real_cone_from_its_path(data):

@@ -1,7 +1,6 @@
 """Estimate whether the beam diverges, how much and which way round, from conjugate rays.
 
-A fan measures rays twice, once from each end. Guerrero et al. (2024, doi:10.1109/TCI.2024.3396385)
-use this symmetry condition to estimate the detector's shift.
+A fan measures rays twice, once from each end, wherever a scan goes beyond a half turn.
 """
 
 import math
@@ -9,18 +8,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.arrays.robust_statistics import weighted_quantile
-from ...core.geometry.detector_map import bin_to_pixel, pixel_to_bin
+from ...core.geometry.detector_map import pixel_to_bin
 from ...core.geometry.scan_geometry import Geometry
 from ...core.runtime.validation import Array
 from ..center.find_center import CenterEstimate, estimate_center
-from ..center.from_opposite_views import stripes_of
+from ..conjugate_rays.fit import ConjugateMatch, fit_geometry
+from ..conjugate_rays.rays import ConjugateRays
+from ..conjugate_rays.search import SEARCHED_BINS, best_match, search
 from ..consistency.binned_sinograms import Binned
-from .conjugate_rays import ConjugateMatch, ConjugateRays, views_between
 
-_BINS = (80, 200, 512)  # at most, from coarse to fine
-_MIN_COLUMNS = 32
-_MIN_VIEWS = 24  # with fewer, no view can be predicted from its neighbours
+_BINS = (SEARCHED_BINS, 192, 384)  # at most, from coarse to fine
+_FREE = ("center", "spread")
+_MIN_OVERLAP_DEGREES = 4  # beyond a half turn; less measures too few rays twice
+MIN_COLUMNS = 32
+MIN_VIEWS = 24  # with fewer, no view can be predicted from its neighbours
 _MATCHES = 0.5  # mismatch; beyond it, conjugate rays are more noise than sample
 _NEGLIGIBLE = 5e-4  # mismatch; binning and interpolation leave as much
 _CLEAR = 0.5  # a geometry that leaves less than this share of another's mismatch refutes it
@@ -39,7 +40,7 @@ class Divergence:
 
     radius: float  # of the sample, in columns
     height: float = 0.0  # of its farthest part from the central row
-    free: tuple[ConjugateMatch, ...] = ()  # from coarse to fine; only a full turn has them
+    free: tuple[ConjugateMatch, ...] = ()  # from coarse to fine; a half turn has none
     parallel: tuple[ConjugateMatch, ...] = ()
     forwards: tuple[ConjugateMatch, ...] = ()  # with the stated distance, if there is one
     backwards: tuple[ConjugateMatch, ...] = ()
@@ -47,6 +48,10 @@ class Divergence:
     @property
     def best(self) -> ConjugateMatch:
         return min(self.free, key=lambda match: (match.mismatch > _MATCHES, _roughness(match)))
+
+    @property
+    def spread(self) -> float:
+        return self.best.geometry.spread
 
     @property
     def stated(self) -> tuple[ConjugateMatch, ...]:
@@ -82,7 +87,7 @@ class Divergence:
         if _share(self.stated, other) < _LIKELY:
             return sign
         if self.free and self.best.mismatch < _MATCHES:
-            return sign if sign * self.best.spread > _SURE * self.best.error else None
+            return sign if sign * self.spread > _SURE * self.best.error("spread") else None
         return None
 
     def shows(self, spread: float) -> bool:
@@ -98,8 +103,8 @@ class Divergence:
     def _refutes(self, rival: tuple[ConjugateMatch, ...], share: float, errors: float) -> bool:
         if not self.free or not rival:
             return False
-        apart = abs(self.best.spread - rival[0].spread)
-        significant = apart > errors * self.best.error
+        apart = abs(self.spread - rival[0].geometry.spread)
+        significant = apart > errors * self.best.error("spread")
         return significant and self.shows(apart) and _share(self.free, rival) < share
 
 
@@ -108,7 +113,7 @@ def _roughness(match: ConjugateMatch) -> float:
 
     Errors alone would favour the finest scale, where aliasing misleads all sectors alike.
     """
-    return match.error * (match.mismatch + _NEGLIGIBLE)
+    return match.error("spread") * (match.mismatch + _NEGLIGIBLE)
 
 
 def _share(ours: tuple[ConjugateMatch, ...], theirs: tuple[ConjugateMatch, ...]) -> float:
@@ -124,71 +129,56 @@ def _share(ours: tuple[ConjugateMatch, ...], theirs: tuple[ConjugateMatch, ...])
 def estimate_divergence(
     sinogram: Array, angles: Array, distance: float | None = None, height: float = 0.0
 ) -> Divergence:
-    """Fit a fan to a (view, column) sinogram. A short scan needs a ``distance``, in columns."""
+    """Fit a fan to a (view, column) sinogram. A half turn needs a ``distance``, in columns."""
     views, width = sinogram.shape
-    nothing = Divergence(width / 2, height)
-    if views < _MIN_VIEWS or width < _MIN_COLUMNS or np.ptp(angles) < 90:
-        return nothing
-    geometry = Geometry(angles=tuple(angles.tolist()), width=width, center=width / 2)
-    if len(geometry.turn) < _MIN_VIEWS or not (geometry.full_turn or distance):
-        return nothing
-    # Detail finer than the step between views moves too fast to be followed.
-    finest = max(360 / geometry.turn.step, 2 * _MIN_COLUMNS)
-    bin_widths = sorted({math.ceil(width / min(bins, finest)) for bins in _BINS}, reverse=True)
-    if geometry.full_turn:
-        return _of_full_turn(sinogram, geometry, bin_widths, distance, height)
-    sinogram = sinogram - stripes_of(sinogram[None])
-    levels = [ConjugateRays(sinogram, geometry, bin_width) for bin_width in bin_widths]
-    forwards, backwards = (
-        _refined(levels, levels[0].search_center(sign / (distance or math.inf))) for sign in (1, -1)
-    )
-    return replace(nothing, forwards=forwards, backwards=backwards)
-
-
-def _of_full_turn(
-    sinogram: Array,
-    geometry: Geometry,
-    bin_widths: list[int],
-    distance: float | None,
-    height: float,
-) -> Divergence:
-    levels = [ConjugateRays(sinogram, geometry, bin_widths[0])]
-    fits = (levels[0].fit(start.center, start.spread, free=True) for start in levels[0].search())
-    match = min(fits, key=lambda fit: fit.mismatch)
-    found = Divergence(_radius(levels[0], match.center), height, (match,))
-    for bin_width in bin_widths[1:]:
-        is_excluded = not found.shows(abs(match.spread) + _SUSPECT * match.error)
-        shows_nothing = len(levels) > 1 and abs(match.spread) < _SUSPECT * match.error
-        if not distance and (is_excluded or shows_nothing):
+    found = Divergence(width / 2, height)
+    if views < MIN_VIEWS or width < MIN_COLUMNS or np.ptp(angles) < 90:
+        return found
+    turn = Geometry(angles=tuple(angles.tolist()), width=width, center=width / 2).turn
+    has_overlap = turn.gaps[turn.wedges].sum() < 180 - _MIN_OVERLAP_DEGREES
+    if len(turn) < MIN_VIEWS or not (has_overlap or distance):
+        return found
+    coarsest, *finer = bin_widths(width, turn.step)
+    levels = [ConjugateRays(sinogram[None], angles, coarsest)]
+    if has_overlap:
+        match = best_match(levels[0], search(levels[0]), _FREE)
+        found = Divergence(levels[0].radius(match.geometry.center, _HELD_MOTION), height, (match,))
+    for bin_width in finer:
+        if not distance and _is_settled_as_parallel(found):
             break
-        levels.append(ConjugateRays(sinogram, geometry, bin_width))
-        match = levels[-1].fit(found.best.center, found.best.spread, free=True)
-        found = replace(found, free=(*found.free, match))
-    center = found.best.center
-    if found.shows(found.best.spread):
-        found = replace(found, parallel=_refined(levels, ConjugateMatch(center, 0.0)))
+        levels.append(ConjugateRays(sinogram[None], angles, bin_width))
+        if has_overlap:
+            match = fit_geometry(levels[-1], found.best.geometry, _FREE)
+            found = replace(found, free=(*found.free, match))
+
+    def at_spread(spread: float) -> tuple[ConjugateMatch, ...]:
+        if found.free and found.best.mismatch < _MATCHES:
+            starts = [replace(found.best.geometry, spread=spread)]
+        else:
+            starts = search(levels[0], spread)
+        matches = [best_match(levels[0], starts, ["center"])]
+        for level in levels[1:]:
+            matches.append(fit_geometry(level, matches[-1].geometry, ["center"]))
+        return tuple(matches)
+
+    if has_overlap and found.shows(found.spread):
+        found = replace(found, parallel=at_spread(0.0))
     if distance:
-        forwards, backwards = (
-            _refined(levels, ConjugateMatch(center, sign / distance)) for sign in (1, -1)
-        )
-        found = replace(found, forwards=forwards, backwards=backwards)
+        found = replace(found, forwards=at_spread(1 / distance), backwards=at_spread(-1 / distance))
     return found
 
 
-def _refined(levels: list[ConjugateRays], match: ConjugateMatch) -> tuple[ConjugateMatch, ...]:
-    matches = []
-    for level in levels:
-        match = level.fit(match.center, match.spread)
-        matches.append(match)
-    return tuple(matches)
+def bin_widths(width: int, step: float) -> list[int]:
+    """Return the bin widths from coarse to fine, for views ``step`` degrees apart."""
+    # Detail finer than the step between views moves too fast to be followed.
+    finest = max(360 / step, SEARCHED_BINS)
+    return sorted({math.ceil(width / min(bins, finest)) for bins in _BINS}, reverse=True)
 
 
-def _radius(rays: ConjugateRays, center: float) -> float:
-    motion = rays.motion
-    between_bins = np.arange(len(motion)) + 0.5
-    distances = np.abs(bin_to_pixel(between_bins, rays.bin_width) - center)
-    order = np.argsort(distances)
-    return weighted_quantile(distances[order], motion[order], _HELD_MOTION)
+def _is_settled_as_parallel(found: Divergence) -> bool:
+    spread = abs(found.free[-1].geometry.spread)
+    doubt = _SUSPECT * found.free[-1].error("spread")
+    return not found.shows(spread + doubt) or (len(found.free) > 1 and spread < doubt)
 
 
 def sheared(sinograms: Array, angles: Array, center: float, spread: float) -> tuple[Array, Array]:
@@ -204,7 +194,19 @@ def sheared(sinograms: Array, angles: Array, center: float, spread: float) -> tu
     for start, gap in zip(turn.angles[turn.wedges], turn.gaps[turn.wedges], strict=True):
         into_gap = (wanted - start) % 360
         whole &= ((into_gap < turn.step / 2) | (into_gap > gap - turn.step / 2)).all(axis=1)
-    return np.array([views_between(each, angles, wanted) for each in sinograms]), whole
+    return np.array([_views_between(each, angles, wanted) for each in sinograms]), whole
+
+
+def _views_between(views: Array, angles: Array, wanted: Array) -> Array:
+    """Interpolate (view, column) views linearly round the turn, at each column's own angles."""
+    folded, order = np.unique(angles % 360, return_index=True)
+    nodes = np.append(folded, folded[0] + 360)
+    places = np.interp((wanted - nodes[0]) % 360 + nodes[0], nodes, np.arange(len(nodes)))
+    below = places.astype(np.intp)
+    share = (places - below).astype(np.float32)
+    before = np.take_along_axis(views, order[below % len(order)], axis=0)
+    after = np.take_along_axis(views, order[(below + 1) % len(order)], axis=0)
+    return before + share * (after - before)
 
 
 def estimate_fan_center(
@@ -212,13 +214,13 @@ def estimate_fan_center(
 ) -> CenterEstimate:
     """Estimate the centre from central (row, view, column) sinograms; one of them gave ``rays``."""
     width = sinograms.shape[2]
-    matches = [match for match in rays.stated if match.mismatch < _CLOSE]
-    if matches and not rays.free:
+    matches = [match for match in rays.stated or rays.free if match.mismatch < _CLOSE]
+    if matches and not Geometry.of(len(angles), width, angles).full_turn:
         # A short scan's ends overlap in far more rays than its two opposite views hold.
-        return CenterEstimate(round(matches[-1].center, 3))
+        return CenterEstimate(round(matches[-1].geometry.center, 3))
     # About another column, the shear only turns the sample.
     views, whole = sheared(sinograms, angles, (width - 1) / 2, spread)
-    if whole.sum() < _MIN_VIEWS:
+    if whole.sum() < MIN_VIEWS:
         return estimate_center(sinograms, angles)
     return estimate_center(views[:, whole], angles[whole])
 
@@ -231,7 +233,7 @@ def as_parallel(binned: Binned, geometry: Geometry) -> Binned | None:
     sines = (bins - center) / distance
     angles = geometry.degrees[binned.views]
     views, whole = sheared(binned.values.transpose(1, 0, 2), angles, center, 1 / distance)
-    if whole.sum() < _MIN_VIEWS or np.abs(sines).max() >= 1:
+    if whole.sum() < MIN_VIEWS or np.abs(sines).max() >= 1:
         return None
     places = center + (bins - center) / np.sqrt(1 - sines**2)
     values = np.apply_along_axis(lambda view: np.interp(places, bins, view), 2, views[:, whole])

@@ -70,7 +70,7 @@ def spread_of(stated: StatedBeam, rays: Divergence) -> float:
     """Return the signed 1 / R for finding the axis. The data set its sign, and not the recipe."""
     if stated.distance:
         return (rays.direction or 1) / stated.distance
-    return rays.best.spread if rays.may_be_fan and not stated.parallel else 0.0
+    return rays.spread if rays.may_be_fan and not stated.parallel else 0.0
 
 
 def find_beam(
@@ -130,7 +130,9 @@ def _find_distance(
         )
         return found.estimate("source_distance", distance)
     if recipe.beam:
-        reason = "its projections show none" if rays.free else "only a 360° scan can show it"
+        reason = (
+            "its projections show none" if rays.free else "only a scan of over 180° can show it"
+        )
         raise ValueError(
             Message(
                 f"A {recipe.beam} beam needs the source distance.",
@@ -209,7 +211,7 @@ def _warn_distance(distance: float, rays: Divergence, found: Findings) -> None:
 
 
 def _distance(rays: Divergence) -> float:
-    return float(f"{1 / abs(rays.best.spread):.{_DIGITS}g}")
+    return float(f"{1 / abs(rays.spread):.{_DIGITS}g}")
 
 
 def _using(distance: float) -> Alternatives:
@@ -220,7 +222,7 @@ def find_fan_direction(beam: Beam, rays: Divergence, recipe: Recipe, found: Find
     """Return the angles' sign, 1 or -1. In a divergent beam the wrong one doubles every edge."""
     needed = rays.direction
     if needed is None and not rays.stated and rays.may_be_fan:
-        needed = 1 if rays.best.spread > 0 else -1
+        needed = 1 if rays.spread > 0 else -1
     backwards = recipe.axis_backwards
     is_open = backwards is None and not recipe.reverse
     if backwards is None:

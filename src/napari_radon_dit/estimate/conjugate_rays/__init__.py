@@ -1,0 +1,1 @@
+"""Fit a scan's geometry to the rays that it measures twice."""
