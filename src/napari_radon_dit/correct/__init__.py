@@ -7,6 +7,7 @@ from .bad_pixels.zingers import Zingers
 from .beam_hardening import Hardening
 from .bleaching import Bleaching
 from .dark_borders import Borders
+from .dust import Dust
 from .flat_field.step import LineIntegrals
 from .paganin import Paganin
 from .rings.step import Rings
@@ -27,4 +28,4 @@ FRAME_STEPS: tuple[type[FrameStep], ...] = (
 RETRIEVAL_STEPS: tuple[type[RetrievalStep], ...] = (Paganin,)
 
 # On whole sinograms, knowing the axis. Only these are repeated when the centre changes.
-SINOGRAM_STEPS: tuple[type[SinogramStep], ...] = (Rings, Hardening)
+SINOGRAM_STEPS: tuple[type[SinogramStep], ...] = (Dust, Rings, Hardening)

@@ -22,12 +22,13 @@ from ..recipe.model import Recipe, with_estimates
 from ..recipe.unused import unused_settings
 from .geometry import steps as geometry_steps
 from .geometry.alignment import search_bytes, wants_search
+from .geometry.read_strip import strip_bytes
 from .runner import InspectionStep, StepRun, StepRunner
 from .scan import steps as scan_steps
 from .scan.choose_rows import row_count
 from .scan.detector_crop import rows_read_along
 from .scan.identity import ScanId, for_this_scan
-from .scan.migration import migrated, with_beam_recorded
+from .scan.migration import migrated, with_beam_recorded, without_later_corrections
 from .slices import steps as slices_steps
 from .slices.consistency_check import outcome_warnings
 from .slices.method import region_of
@@ -42,7 +43,10 @@ STEPS: tuple[InspectionStep[Any], ...] = (
     slices_steps.retrieval,
     slices_steps.geometry,
     slices_steps.extend,
+    slices_steps.dust,
     slices_steps.hardening,
+    slices_steps.cupping,
+    slices_steps.fringes,
     slices_steps.method,
 )
 _ROW_COPIES = 4  # in float32, while the angles and the centre are found
@@ -84,7 +88,7 @@ class Inspector:
         kept = values * (frames.dtype.itemsize + 4) + frames.decoding_bytes
         along = rows_read_along(detector, self._silent_run(recipe)[scan_steps.crop])
         kept += views * len(along) * width * frames.dtype.itemsize
-        passing = 4 * (_ROW_COPIES - 1) * values
+        passing = max(4 * (_ROW_COPIES - 1) * values, strip_bytes(views, height, width))
         if wants_search(self._for_this_scan(recipe, Findings())):
             passing = max(passing, search_bytes(Shape(height, views, width)))
         return kept + passing
@@ -157,7 +161,7 @@ class Inspector:
             findings = Findings()
             current = migrated(recipe, self.scan, self._scan_id, findings)
             current = for_this_scan(current, self._scan_id, findings)
-            last = (recipe, with_beam_recorded(current), findings)
+            last = (recipe, without_later_corrections(with_beam_recorded(current)), findings)
             self._last_recipe = last
         found.include(last[2])
         return last[1]

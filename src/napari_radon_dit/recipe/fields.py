@@ -211,6 +211,15 @@ class Fields(BaseModel):
             "Thorough also removes wide and partial rings, but can smooth real arcs",
         ),
     ] = "fast"
+    dust: Annotated[
+        bool | None,
+        Setting(
+            Stage.SINOGRAMS,
+            "Remove dust",
+            "Take out the shadows of specks. It needs 360°, and is meant for scans without flats",
+            rests_on=ALIGNED_VIEWS,
+        ),
+    ] = None
     beam_hardening: Annotated[
         _Coefficient | Literal["auto"],
         Setting(
@@ -320,7 +329,7 @@ class Fields(BaseModel):
         Setting(
             Stage.BEAM,
             "Central row",
-            "The detector row that a cone meets squarely; empty for the scan's own, or the middle",
+            "The detector row that a cone meets squarely; empty for the scan's own, or an estimate",
             unit="px",
             rests_on=ALIGNED_VIEWS,
         ),
@@ -361,6 +370,19 @@ class Fields(BaseModel):
             "For a sample that is wider than the field of view (local tomography)",
             rests_on=(*SINOGRAMS, "center"),
         ),
+    ] = None
+    movement: Annotated[
+        bool,
+        Setting(
+            Stage.ALIGNMENT,
+            "Correct movement",
+            "Undo jitter and drift of the sample, where the projections show them clearly",
+        ),
+    ] = True
+    # What that found, as in ``shifts``, which overrule it. It is empty if nothing moved.
+    movement_found: Annotated[
+        tuple[tuple[_Shift, _Shift], ...] | None,
+        Setting(Stage.ALIGNMENT, "Movement found", rests_on=ALIGNED_VIEWS),
     ] = None
     align: Annotated[Literal["off", "lean", "shifts"], Setting(Stage.ALIGNMENT, "Alignment")] = (
         "off"

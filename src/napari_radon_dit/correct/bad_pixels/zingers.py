@@ -1,8 +1,8 @@
-"""Remove zingers: single bright pixels in single views, from gamma rays or scattered photons.
+"""Remove zingers: bright spots of up to three pixels in single views, from gamma rays or scattered photons.
 
 A zinger stands out from its own view and from those before and after. So does a small bead that
-moves by more than its width from view to view. But the bead has the width that the optics give it,
-and is found again, displaced, in the neighbouring views.
+moves by more than its width from view to view. But the bead is found again, displaced, in the
+neighbouring views.
 """
 
 import math
@@ -105,7 +105,7 @@ def _remove_zingers(
                 continue
             _sort_neighbours(before, line, after, x, direction, around)
             middle = half * (around[4] + around[5])
-            highest = around[8]  # but one, for a spot may cover two pixels
+            highest = around[7]  # but two, for a spot may cover three pixels
             if direction * line[x] - highest <= limit + 2 * (highest - middle):
                 continue
             if _is_noise(before, after, x, direction * line[x] - middle):
@@ -184,20 +184,18 @@ def _is_bead(
     view_step: float,
     at_an_end: bool,
 ) -> bool:
-    """Return whether a spot is a bead: it needs two signs, of two shoulders and two traces."""
+    """Return whether a spot is a bead: it needs two traces, or a shoulder and one trace."""
     width = len(line)
     peak = _peak(line, x, direction)
     shoulders = 0
     for side in (-1, 1):
         rise = line[_reflected(x + side, width)] - line[_reflected(x + 2 * side, width)]
         shoulders += direction * rise > max(_SHOULDER_SHARE * peak, _SHOULDER_OF_LIMIT * limit)
-    if shoulders == 2:
-        return True
 
     # In a half acquisition, a bead may lie a whole detector's width from the axis.
     reach = math.ceil(width * view_step) + 1
     height = _TRACE_SHARE * peak
-    if shoulders == 1 or at_an_end:
+    if shoulders or at_an_end:
         if _has_peak(before, x - reach, x + reach, direction, height):
             return True
         return _has_peak(after, x - reach, x + reach, direction, height)

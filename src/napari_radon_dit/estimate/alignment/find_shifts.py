@@ -16,6 +16,7 @@ from ...core.geometry.scan_geometry import Geometry
 from ...core.runtime.progress import checkpoint, tracked
 from ...core.runtime.validation import Array
 from ...correct.straighten import straighten
+from .beads import fit_beads
 from .first_estimate import mass_centres, neighbour_shifts, outline
 from .projection_matching import Mismatch, Window, mismatch
 
@@ -30,8 +31,11 @@ _SHARED_DAMPING = 0.01  # of that, for the centre and axis tilt, which all views
 _ANCHOR = 0.02  # the weight of the centre of mass; small, since it is the less precise
 _LONGEST_STEP = 1 / 6  # of the window's half width; the linear model holds no further
 _MAX_AXIS_TILT = 45  # degrees; beyond this the axis is the other one of the frame
+_ROW_BLOCKS = 12  # some of which judge the shifts, and are not fitted
+_HELD_OUT_EVERY = 4
+_BEAD_ROUNDS = 3  # each finds more of the beads that the one before had lost
 _NEGLIGIBLE = 0.1  # pixels RMS; smaller shifts are not worth the blur of resampling
-_BETTER_FIT = 0.85  # shifts fit some noise too, so they must lower the misfit below this share
+_BETTER_FIT = 0.85  # shifts must lower the held-out rows' misfit below this share
 _LIMITED_RANGE = 165  # degrees; with less, no view has one that is nearly opposite
 _SIGNIFICANT = 3  # standard errors, for an axis to be off the middle
 _LOOSE_AXIS = 1.5  # pixels of standard error; over a limited range, such an axis is mere drift
@@ -56,6 +60,7 @@ class Alignment:
     axis_tilt: float
     shifts: Array  # (view, 2)
     misfit: Array | None = None  # each view's difference from its reprojection, over the usual
+    is_loose: bool = False  # a slab without beads leaves its drift and axis tilt open
 
     def of_views(self, views: Array) -> "Alignment":
         return Alignment(self.center, self.axis_tilt, self.shifts[views])
@@ -78,25 +83,42 @@ def find_axis_tilt(stack: Array, angles: Array, start: Alignment, fit_center: bo
 def find_shifts(
     stack: Array, angles: Array, start: Alignment, fit_center: bool, fit_axis_tilt: bool
 ) -> Alignment:
-    """Fit a shift to each view, or return zero shifts if the scan fits about as well without."""
-    shaken = _shaken(stack, angles, start, fit_center, fit_axis_tilt)
-    steady = _steady(stack, angles, shaken, fit_axis_tilt)
+    """Fit a shift to each view, or keep those of ``start`` if they fit held-out rows as well."""
+    coarse = _coarse(stack, angles, start.axis_tilt)
+    window = _window(_straightened(stack, coarse), angles, coarse)
+    if not (window.contained or window.sheet):
+        # In local tomography, shifts can lower the residual while they ruin the slice.
+        return judged_by_neighbours(stack, angles, start)
+    shaken = _shaken(stack, angles, coarse, fit_axis_tilt)
+    is_loose = False
+    if np.ptp(angles) < _LIMITED_RANGE:
+        on_beads = _on_beads(stack, angles, shaken, fit_axis_tilt)
+        is_loose = window.sheet and on_beads is None
+        shaken = on_beads or shaken
+    shaken = _least_movement(shaken, angles, stack.shape[2], None if fit_center else start.center)
+    steady = _steady(stack, angles, replace(shaken, shifts=start.shifts), fit_axis_tilt)
     if not fit_center:
         steady = replace(steady, center=start.center)
-    window = _window(_straightened(stack, shaken), angles, shaken)
+    window = _window(_straightened(stack, shaken), angles, shaken, held_out=True)
     shaken_misfit = _differences(stack, angles, shaken, window)
     steady_misfit = _differences(stack, angles, steady, window)
     moved = math.sqrt(np.mean(shaken.shifts**2)) > _NEGLIGIBLE
     if moved and np.median(shaken_misfit) < _BETTER_FIT * np.median(steady_misfit):
-        return replace(shaken, misfit=_relative(shaken_misfit, stack))
+        return replace(shaken, misfit=_relative(shaken_misfit, stack), is_loose=is_loose)
     return replace(steady, misfit=_relative(steady_misfit, stack))
 
 
-def _shaken(
-    stack: Array, angles: Array, start: Alignment, fit_center: bool, fit_axis_tilt: bool
-) -> Alignment:
+def judged_by_neighbours(stack: Array, angles: Array, alignment: Alignment) -> Alignment:
+    """Add each view's difference from the mean of its neighbours, where reprojection fails."""
+    order = np.argsort(angles, kind="stable")
+    bends = np.diff(_straightened(stack, alignment)[:, order], 2, axis=1)
+    by_view = np.empty(len(angles))
+    by_view[order] = np.pad(np.square(bends).sum(axis=2).mean(axis=0), 1, "edge")
+    return replace(alignment, misfit=_relative(by_view, stack))
+
+
+def _shaken(stack: Array, angles: Array, current: Alignment, fit_axis_tilt: bool) -> Alignment:
     """Return the best fit with per-view shifts. The first group of views sets the axis tilt."""
-    current = _coarse(stack, angles, start.axis_tilt)
     shifts = current.shifts.copy()
     for number, some in enumerate(_groups(angles)):
         with_axis_tilt = fit_axis_tilt and number == 0
@@ -105,16 +127,31 @@ def _shaken(
         )
         shifts[some] = part.shifts
         current = replace(current, axis_tilt=part.axis_tilt)
-    center = None if fit_center else start.center
-    return _least_movement(replace(current, shifts=shifts), angles, stack.shape[2], center)
+    return replace(current, shifts=shifts)
+
+
+def _on_beads(
+    stack: Array, angles: Array, found: Alignment, fit_axis_tilt: bool
+) -> Alignment | None:
+    """Refine the alignment on beads, or return None if there are none to follow."""
+    for _ in tracked(range(_BEAD_ROUNDS), "Aligning"):
+        axis = DetectorMap(width=stack.shape[2], axis_tilt=found.axis_tilt).to_sinogram(
+            found.center
+        )
+        fit = fit_beads(_straightened(stack, found), angles, axis, fit_axis_tilt)
+        if fit is None:
+            return None
+        middle = (stack.shape[2] - 1) / 2  # the beads' paths are about this column
+        shifts = found.shifts + _turned(fit.shifts, found.axis_tilt)
+        found = Alignment(middle, found.axis_tilt + math.degrees(fit.axis_tilt), shifts)
+    return found
 
 
 def _steady(stack: Array, angles: Array, start: Alignment, fit_axis_tilt: bool) -> Alignment:
-    """Return the best fit in which no view is shifted."""
-    unshifted = replace(start, shifts=np.zeros_like(start.shifts))
+    """Return the best fit in which no view is shifted any further."""
     some = _groups(angles)[0]
-    found = _refine(stack[:, some], angles[some], unshifted.of_views(some), "axis", fit_axis_tilt)
-    return replace(found, shifts=unshifted.shifts)
+    found = _refine(stack[:, some], angles[some], start.of_views(some), "axis", fit_axis_tilt)
+    return replace(found, shifts=start.shifts)
 
 
 def _groups(angles: Array) -> list[Array]:
@@ -148,7 +185,8 @@ def _coarse(stack: Array, angles: Array, axis_tilt: float) -> Alignment:
     return found
 
 
-def _window(frames: Array, angles: Array, alignment: Alignment) -> Window:
+def _window(frames: Array, angles: Array, alignment: Alignment, held_out: bool = False) -> Window:
+    """Return the window of the rows that are fitted, or else of those that judge the fit."""
     height, _, width = frames.shape
     axis = DetectorMap(width=width, axis_tilt=alignment.axis_tilt).to_sinogram(alignment.center)
     covered, contained = outline(frames)
@@ -168,6 +206,8 @@ def _window(frames: Array, angles: Array, alignment: Alignment) -> Window:
     top = min(top, height // 3)  # the middle third always counts
     bottom = max(bottom, 2 * height // 3)
     rows = (np.arange(height) >= top) & (np.arange(height) <= bottom)
+    places = np.cumsum(rows) - 1
+    rows &= (places * _ROW_BLOCKS // rows.sum() % _HELD_OUT_EVERY == 1) == held_out
     return Window(axis, half_width, radius, contained, sheet, rows)
 
 

@@ -37,6 +37,7 @@ class AngleEstimate:
     angles: Array
     note: Message
     sure: bool  # if not, the note is a warning
+    is_supported: bool = True  # by the views at all; if not, no other estimate may rest on them
 
 
 @dataclass(frozen=True)
@@ -291,7 +292,8 @@ def _assumed(count: int, reason: str) -> AngleEstimate:
         f"The angles run from {half_turn}, but the images do not confirm that: {reason}. It "
         "may be 360°, or less than 180°."
     )
-    return _unsure(half_turn, count, evidence, (by_count(360, count),))
+    assumed = _unsure(half_turn, count, evidence, (by_count(360, count),))
+    return replace(assumed, is_supported=False)
 
 
 def _angles(turned: Range, count: int) -> Array:

@@ -71,11 +71,11 @@ def search(
     starts = []
     for empty in _EMPTY_OVERLAPS:
         scores = sums[0] / (sums[1] + empty * sums[1].max() + np.finfo(np.float32).tiny)
-        trial, center, later = np.unravel_index(np.argmax(scores), scores.shape)
+        best, center, later = np.unravel_index(np.argmax(scores), scores.shape)
         scale = given_half_turn / (half_turn + later)
         start = RayGeometry(
             center=float(bin_to_pixel(doubled[center] / 2, rays.bin_width)),
-            spread=float(shears[trial] * scale * rays.step / 2 / rays.bin_width),
+            spread=float(shears[best] * scale * rays.step / 2 / rays.bin_width),
             angle_scale=float(scale),
         )
         starts.append(start if spread is None else replace(start, spread=spread))

@@ -8,13 +8,13 @@ from scipy import ndimage
 
 from ...core.arrays.binning import bin_means, sector_means
 from ...core.runtime.validation import Array
+from .noise import Noise
 
 _MAX_VIEWS = 384  # three for each harmonic that is fitted
 _MAX_COLUMNS = 256  # enough for those harmonics
 _MIN_VIEWS = 12  # fewer fit any geometry
 _MIN_COLUMNS = 32  # fewer hold too few frequencies to tell a misfit from noise
 _STRIPE_COLUMNS = 5  # a median this wide leaves out stripes of one or two columns
-_NOISE_BAND = (1.2, 1.8)  # radians a column: just above the frequencies that are tested
 _NOISE_SIGMAS = 4  # noise alone passes this too rarely to matter
 _SECTORS = 16  # of the views; their means show where the sample goes, through the noise
 _FAINT = 0.03  # of the peak; anything fainter adds no misfit that counts
@@ -32,7 +32,7 @@ class Binned:
     heights: Array  # of the rows, in columns
     first_column: int
     bin_width: int
-    variance: Array  # of each row's noise
+    noise: Noise
     covered: range  # the bins that the sample ever reaches
     negative: bool  # the sample lies below zero
     dips_from: list[bool]  # whether it lies below a level margin at the left end, and at the right
@@ -53,16 +53,18 @@ class Binned:
         if not 0 < peak < np.inf:
             return None
         values /= peak  # so that no energy overflows
-        variance = _noise_variance(values)
+        measured = Noise.of(values)
         sectors = sector_means(values, _SECTORS)
-        noise = _NOISE_SIGMAS * np.sqrt(variance * len(sectors) / len(values))[:, None]
+        noise = (
+            _NOISE_SIGMAS * np.sqrt(measured.band_variance * len(sectors) / len(values))[:, None]
+        )
         return cls(
             values=values,
             views=views,
             heights=heights,
             first_column=columns.start,
             bin_width=width,
-            variance=variance,
+            noise=measured,
             covered=_covered(sectors, noise),
             negative=_lies_below_zero(sectors, noise),
             dips_from=[_dips_from(margin, sectors, noise) for margin in _ends(sectors)],
@@ -78,16 +80,6 @@ def _bin(sinogram: Array, width: int) -> Array:
     profile = sinogram.mean(axis=0)
     sinogram = sinogram - (profile - ndimage.median_filter(profile, _STRIPE_COLUMNS))
     return bin_means(sinogram.astype(np.float32, copy=False), width)
-
-
-def _noise_variance(values: Array) -> Array:
-    """Return each row's noise variance from fine, changing detail. A sample can only raise it."""
-    window = np.hanning(values.shape[2]).astype(np.float32)
-    frequencies = 2 * np.pi * np.fft.rfftfreq(len(window))
-    band = (_NOISE_BAND[0] < frequencies) & (frequencies < _NOISE_BAND[1])
-    changes = np.diff(np.fft.rfft(values * window)[..., band], 2, axis=0)
-    gain = 6 * np.square(window).sum()  # 1² + 2² + 1², of the second difference
-    return np.square(np.abs(changes)).mean(axis=(0, 2)) / gain
 
 
 def _ends(values: Array) -> list[Array]:

@@ -62,7 +62,7 @@ def find_fault(binned: Binned, geometry: Geometry) -> Fault | None:
         return Fault(Cause.SIGNAL)
     angles = geometry.degrees[binned.views]
     field = _field(binned, geometry)
-    spectra = Spectra.of(binned.values, binned.variance, field) if field else None
+    spectra = Spectra.of(binned.values, binned.noise, field) if field else None
     if field is None or spectra is None:
         return None
     misfit = spectra.misfit(angles)
@@ -174,7 +174,7 @@ def _better_center(
         if abs(step) * binned.bin_width < _VISIBLE_OFFSET:
             break
         shifted = _windowed(field, field.center + moved + step, binned.bins)
-        spectra = Spectra.of(binned.values, binned.variance, shifted) if shifted else None
+        spectra = Spectra.of(binned.values, binned.noise, shifted) if shifted else None
         if spectra is None:
             break
         moved += step

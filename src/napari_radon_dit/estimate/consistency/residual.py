@@ -13,13 +13,14 @@ import numpy as np
 from scipy import fft, linalg
 
 from ...core.runtime.validation import Array
+from .noise import Noise
 
 _MAX_HARMONICS = 128  # finer detail costs more time, and tells of the same faults
 _FITTED_SHARE = 0.7  # of the views, at most, so that enough are left to test the fit
 _HIGHEST_FREQUENCY = 0.9  # radians a column; beyond it, sharp edges are aliased
 _OVERSAMPLING = 2  # of the frequencies, so that centres a whole radius apart can be told apart
 _MIN_FREQUENCIES = 4
-_NOISE_FACTOR = 2.0  # in power: real noise is neither even nor white, so its estimate may be low
+_NOISE_FACTOR = 2.0  # in power: real noise is uneven along a row, so its estimate may be low
 _TREND_TERMS = 3  # a parabola
 _TRIALS_A_PERIOD = 8  # centres tried in each period of the highest frequency
 _NEWTON_STEPS = 3
@@ -107,8 +108,8 @@ class Spectra:
     total: Array  # (row, frequency): the energy, before any trend was taken out
 
     @classmethod
-    def of(cls, views: Array, variance: Array, field: Field) -> "Spectra | None":
-        """Transform (view, row, column) views with noise ``variance`` by row; None if too few."""
+    def of(cls, views: Array, noise: Noise, field: Field) -> "Spectra | None":
+        """Transform (view, row, column) views, or return None if they are too few."""
         frequencies, harmonics = _band(field, len(views))
         if len(frequencies) < _MIN_FREQUENCIES:
             return None
@@ -122,8 +123,8 @@ class Spectra:
             waves = _blind_to_trends(waves, offsets / field.half_width, window)
         values = _real_times_complex(views.reshape(-1, len(offsets)), waves)
         values = values.reshape(*views.shape[:2], -1)
-        noise = np.outer(variance, _energy(waves))
-        return cls(values, frequencies, harmonics, noise, _energy(values) + trend_energy)
+        variance = noise.at(frequencies) * _energy(waves)
+        return cls(values, frequencies, harmonics, variance, _energy(values) + trend_energy)
 
     def misfit(self, angles: Array) -> Misfit:
         even, odd = (self._coefficients(basis) for basis in _bases(tuple(angles)))

@@ -31,6 +31,7 @@ _FOOT = 0.3  # of a peak's bend; its foot has a half, less the noise
 _VIGNETTING = 0.5  # the middle of an empty frame may be brighter than its margin by this share
 _OUTER_DIVISOR = 8  # over this part of the width, a parabola rises by almost half...
 _INNER_RISE = 4  # ...and no vignetting by less than one part in so many
+_STEEP = 0.08  # of the range; vignetting changes a margin by less
 _RESTLESS = 3  # times the noise; a margin that changes by more holds sample
 _CLEAR_RATIO = 30  # between the scatters of the views' totals, with and without the logarithm
 _CHANCE_RATIO = 3
@@ -58,6 +59,7 @@ class _Side:
     noise: float  # in the margin
     margin: Array  # each view's level there
     stillness: float  # 1 for air, and towards 0 where the sample passes
+    flatness: float  # 1 for air, and towards 0 where a tube's wall lies
 
     @classmethod
     def of(cls, values: Array) -> "_Side":
@@ -66,7 +68,8 @@ class _Side:
         noise = max(noise_sigma(moving, order=2), _MIN_NOISE * float(np.ptp(values)))
         unrest = np.std(moving - moving.mean(axis=1, keepdims=True)) / (_RESTLESS * noise)
         margin = np.median(values[:, :3], axis=1)
-        return cls(values, noise, margin, float(1 / (1 + unrest**4)))
+        steepness = np.ptp(np.median(outer, axis=0)) / (_STEEP * np.ptp(values) + _SIGMAS * noise)
+        return cls(values, noise, margin, float(1 / (1 + unrest**4)), float(1 / (1 + steepness**4)))
 
 
 def estimate_signal(
@@ -104,10 +107,14 @@ def estimate_signal(
 
 
 def _row_lead(sides: Sequence[_Side]) -> float:
-    outline = sum(s.stillness * (_EDGE * _edge(s) + _ENVELOPE * _envelope(s)) for s in sides)
+    outline = sum(
+        side.stillness * (_EDGE * side.flatness * _edge(side) + _ENVELOPE * _envelope(side))
+        for side in sides
+    )
     # One still margin is enough, as in a half acquisition.
     outline /= max(sum(side.stillness for side in sides), 1)
-    return outline + _LEVEL * _level(sides) + _TOTAL * _total(sides[0].values)
+    level = max(side.flatness for side in sides) * _level(sides)
+    return outline + _LEVEL * level + _TOTAL * _total(sides[0].values)
 
 
 def _edge(side: _Side) -> float:

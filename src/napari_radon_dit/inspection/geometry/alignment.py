@@ -11,7 +11,12 @@ from ...core.runtime.message import Message
 from ...core.runtime.validation import Array
 from ...correct.crop_and_bin import Crop
 from ...correct.step import Shape
-from ...estimate.alignment.find_shifts import Alignment, find_axis_tilt, find_shifts
+from ...estimate.alignment.find_shifts import (
+    Alignment,
+    find_axis_tilt,
+    find_shifts,
+    judged_by_neighbours,
+)
 from ...pipeline.chain import Chain
 from ...recipe.findings import Findings
 from ...recipe.model import Recipe
@@ -26,13 +31,11 @@ _FEWEST = 8  # views, and binned rows and columns
 _STACK_COPIES = 7  # straightened, smoothed and differentiated; measured as peak resident memory
 _SOLVER_BYTES = 40 * 2**20  # for the largest group of views that is solved together
 _LISTED_VIEWS = 20
-
-ALIGNS_AS_PARALLEL = Message(
-    "Alignment takes the beam as parallel, and this one diverges.",
+_LOOSE_SLAB = Message(
+    "The alignment is unsure, as the sample fills the frame and shows no beads to follow.",
     "align",
-    evidence="Part of what it finds may be the beam's perspective, so compare the slices with "
-    "those of no alignment.",
-    alternatives={"Do not align": {"align": "off"}},
+    evidence="A slow sideways drift may be left, and the axis tilt may be a degree or two off. "
+    "Check small features for arcs.",
 )
 
 
@@ -50,7 +53,13 @@ def search_bytes(shape: Shape) -> int:
 
 
 def search(
-    chain: Chain, angles: Array, start: Pose, center: float, recipe: Recipe, found: Findings
+    chain: Chain,
+    angles: Array,
+    start: Pose,
+    center: float,
+    is_divergent: bool,
+    recipe: Recipe,
+    found: Findings,
 ) -> Alignment:
     """Find the centre of rotation, axis tilt and shifts, where left open, in detector pixels."""
     Geometry.of(chain.shape.views, chain.shape.columns, angles)  # refuses angles that are all one
@@ -63,7 +72,9 @@ def search(
     )
     first = Alignment(to_binned.to_sinogram(center), start.axis_tilt, start.shifts / binning)
     fit_center = recipe.center is None
-    if wants_shifts(recipe):
+    if is_divergent:  # projection matching would take its perspective for shifts
+        binned = judged_by_neighbours(stack, angles, first)
+    elif wants_shifts(recipe):
         binned = find_shifts(stack, angles, first, fit_center, recipe.lean is None)
     else:
         binned = find_axis_tilt(stack, angles, first, fit_center)
@@ -77,6 +88,8 @@ def search(
         found.estimate(
             "lean", result.axis_tilt, f"An axis tilt of {result.axis_tilt:.2f}° was found."
         )
+    if binned.is_loose:
+        found.warn(_LOOSE_SLAB)
     if wants_shifts(recipe):
         _report_shifts(result, chain, found)
     return result

@@ -14,18 +14,22 @@ from ..scan.corrected_rows import SampledRows
 _DECIMALS = 9  # a saved recipe then repeats the result exactly, and stays readable
 
 
-def find_angles(scan: Scan, rows: SampledRows, recipe: Recipe, found: Findings) -> Array:
-    """Return the angles, in degrees, of the views that are kept."""
+def find_angles(
+    scan: Scan, rows: SampledRows, recipe: Recipe, found: Findings
+) -> tuple[Array, bool]:
+    """Return the kept views' angles in degrees, and False if nothing at all supports them."""
+    is_supported = True
     count = rows.chain.detector.projections.shape[0]
     if recipe.angles is not None:
         angles = as_angles(recipe.angles, count)
     else:
-        angles = np.round(_open_angles(scan, rows, count, recipe, found), _DECIMALS)
+        angles, is_supported = _open_angles(scan, rows, count, recipe, found)
+        angles = np.round(angles, _DECIMALS)
         found.estimate("angles", tuple(angles.tolist()))
     found.notes.append(f"{describe_angles(angles)}.")
     if warning := radians_warning(angles):
         found.warn(warning)
-    return angles[rows.chain.views]
+    return angles[rows.chain.views], is_supported
 
 
 def find_direction(scan: Scan, recipe: Recipe, found: Findings) -> int:
@@ -42,11 +46,11 @@ def find_direction(scan: Scan, recipe: Recipe, found: Findings) -> int:
 
 def _open_angles(
     scan: Scan, rows: SampledRows, count: int, recipe: Recipe, found: Findings
-) -> Array:
+) -> tuple[Array, bool]:
     if recipe.angle_range is not None:
-        return np.linspace(*recipe.angle_range, count)
+        return np.linspace(*recipe.angle_range, count), True
     if scan.angles is not None:
-        return as_angles(scan.angles, count)
+        return as_angles(scan.angles, count), True
     if problem := scan.origin.angle_problem:
         raise ValueError(problem)
     estimate = estimate_angles(rows.inside, rows.chain.views, count)
@@ -55,4 +59,4 @@ def _open_angles(
         found.notes.append(estimate.note)
     else:
         found.warn(estimate.note)
-    return estimate.angles
+    return estimate.angles, estimate.is_supported

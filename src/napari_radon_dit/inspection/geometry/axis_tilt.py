@@ -34,14 +34,19 @@ class AxisTilt:
     center: float | None = None  # at the middle row, if it was found with the axis tilt
 
 
-def find_axis_tilt(rows: SampledRows, angles: Array, spread: float, found: Findings) -> AxisTilt:
-    """Return the axis tilt to correct. ``spread`` is a divergent beam's signed 1 / R, or else 0."""
-    shape = rows.chain.shape
-    harmless = _harmless_axis_tilt(shape.rows, shape.columns)
+def measure_in_beam(rows: SampledRows, angles: Array, spread: float) -> AxisTiltEstimate | None:
+    """Estimate the axis tilt. ``spread`` is a divergent beam's signed 1 / R, or else 0."""
+    precision = _harmless_axis_tilt(rows) / _SUSPECT
     if spread:
-        estimate = _in_divergent_beam(rows, angles, spread, harmless / _SUSPECT)
-    else:
-        estimate = measure_axis_tilt(rows, angles, harmless / _SUSPECT)
+        return _in_divergent_beam(rows, angles, spread, precision)
+    return measure_axis_tilt(rows, angles, precision)
+
+
+def judge_axis_tilt(
+    estimate: AxisTiltEstimate | None, rows: SampledRows, found: Findings
+) -> AxisTilt:
+    """Return the axis tilt to correct, which is 0 unless the estimate is sure and matters."""
+    harmless = _harmless_axis_tilt(rows)
     if estimate is None or abs(estimate.axis_tilt) < max(harmless, _SUSPECT * estimate.error):
         return AxisTilt(found.estimate("lean", 0.0))
     if abs(estimate.axis_tilt) >= _SURE * estimate.error and estimate.error <= _MAX_ERROR:
@@ -121,6 +126,7 @@ def _from_frames(
     return replace(estimate, across=float(estimate.across + moved))
 
 
-def _harmless_axis_tilt(height: int, width: int) -> float:
+def _harmless_axis_tilt(rows: SampledRows) -> float:
+    height, _, width = rows.chain.shape
     radians = min(_CENTER_MOVES / (height / 2), _ROW_MOVES / (width / 2))
     return max(math.degrees(radians), _MIN_AXIS_TILT)

@@ -45,16 +45,18 @@ class StatedBeam:
 
     distance: float | None
     central_row: float
+    is_central_row_open: bool  # so ``central_row`` is only the middle
     parallel: str | None  # why the beam must be parallel, as the start of a sentence
 
     @classmethod
     def of(cls, scan: Scan, height: int, oriented: Oriented, recipe: Recipe) -> "StatedBeam":
         stated = scan.origin.stated
         central_row = recipe.central_row
+        if central_row is None and oriented.has_stored_rows:
+            central_row = stated.get("central_row")
+        is_open = central_row is None
         if central_row is None:
             central_row = (height - 1) / 2
-            if oriented.has_stored_rows:
-                central_row = stated.get("central_row", central_row)
         parallel = None
         if recipe.beam == "parallel" and "beam" in recipe.guessed:
             parallel = "The recipe was made for a parallel beam"
@@ -63,7 +65,7 @@ class StatedBeam:
         elif stated.get("beam") == "parallel" and not (recipe.beam or recipe.source_distance):
             parallel = "The scan's file says that the beam is parallel"
         distance = None if parallel else recipe.source_distance or stated.get("source_distance")
-        return cls(distance, central_row, parallel)
+        return cls(distance, central_row, is_open, parallel)
 
 
 def spread_of(stated: StatedBeam, rays: Divergence) -> float:

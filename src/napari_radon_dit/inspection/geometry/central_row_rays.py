@@ -1,9 +1,10 @@
 """What conjugate rays say of the beam, on the rows nearest the central one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...core.runtime.message import Message
 from ...core.runtime.validation import Array
 from ...estimate.source_distance.find_source_distance import Divergence, estimate_divergence
 from ..scan.corrected_rows import SampledRows, read_rows
@@ -11,6 +12,8 @@ from .beam import StatedBeam
 from .pose import Pose
 
 _SHOWS_THE_SAMPLE = 0.3  # of the most that any row holds
+_OFF_PLANE_MISMATCH = 0.1  # a row near the central one leaves less, unless it is noisy
+_BETTER_ROW = 0.3  # of the mismatch; the rows of a sample differ by less
 _SAMPLED_VIEWS = 32  # enough to see whether anything moves
 
 
@@ -19,6 +22,7 @@ class Rays:
     row: int
     sinogram: Array  # of the whole width
     divergence: Divergence  # in the layout's columns
+    is_far: bool = False  # they match far better here than near the middle
 
 
 def nearest_rays(rows: SampledRows, angles: Array, stated: StatedBeam) -> Rays:
@@ -27,8 +31,35 @@ def nearest_rays(rows: SampledRows, angles: Array, stated: StatedBeam) -> Rays:
     moving = np.flatnonzero(motion >= _SHOWS_THE_SAMPLE * motion.max())
     place = min(moving, key=lambda place: abs(rows.rows[place] - stated.central_row))
     height = max(abs(rows.rows[each] - stated.central_row) for each in moving)
-    divergence = estimate_divergence(rows.inside[place], angles, stated.distance, height)
-    return Rays(rows.rows[place], rows.sinograms[place], divergence)
+
+    def of_place(place: int) -> Rays:
+        divergence = estimate_divergence(rows.inside[place], angles, stated.distance, height)
+        return Rays(rows.rows[place], rows.sinograms[place], divergence)
+
+    nearest = of_place(int(place))
+    divergence = nearest.divergence
+    may_be_cone = divergence.free and not stated.parallel and stated.is_central_row_open
+    if not may_be_cone or divergence.mismatch < _OFF_PLANE_MISMATCH:
+        return nearest
+    # Rays are conjugate only near the central row, which may lie far from the middle.
+    ends = [of_place(int(end)) for end in {moving[0], moving[-1]} - {place}]
+    best = min(ends, key=lambda rays: rays.divergence.mismatch, default=nearest)
+    is_better = best.divergence.mismatch < _BETTER_ROW * divergence.mismatch
+    return replace(best, is_far=True) if is_better and best.divergence.is_fan else nearest
+
+
+def far_central_row_warnings(nearest: Rays) -> list[Message]:
+    if not nearest.is_far:
+        return []
+    return [
+        Message(
+            "The central row seems to lie far from the detector's middle.",
+            "central_row",
+            {f"Use row {nearest.row}": {"central_row": float(nearest.row)}},
+            evidence=f"Opposite rays match far better near row {nearest.row}. Enter the scanner's "
+            "own value as Central row, if you know it.",
+        )
+    ]
 
 
 def central_rays(

@@ -1,11 +1,13 @@
 """Where the rotation axis lies in each view, as far as the recipe and the sampled rows tell."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...core.runtime.message import Message
 from ...core.runtime.validation import Array
+from ...correct.step import Shape
 from ...correct.straighten import Straighten, straighten
 from ...pipeline.chain import Chain
 from ...recipe.fields import SETTINGS
@@ -25,16 +27,17 @@ class Pose:
 
     @classmethod
     def of(cls, chain: Chain, axis_tilt: float, pivot: float | None, recipe: Recipe) -> "Pose":
-        """Return the pose with the recipe's shifts, or with zeros if it has none yet."""
+        """Return the pose with the recipe's shifts or movement, or with zeros if it has none."""
         count = chain.detector.projections.shape[0]
-        shifts = np.zeros((count, 2)) if recipe.shifts is None else np.array(recipe.shifts)
+        name = "shifts" if recipe.shifts is not None or not recipe.movement else "movement_found"
+        shifts = np.array(getattr(recipe, name) or np.zeros((count, 2)))
         if len(shifts) != count:
             raise ValueError(
                 Message(
                     f"Each projection needs one shift; got {len(shifts)} for {count} projections.",
-                    "shifts",
+                    name,
                     evidence="The recipe may be for another scan.",
-                    hint="Set shifts to null.",
+                    hint=f"Set {name} to null.",
                 )
             )
         return cls(axis_tilt, shifts[chain.views], pivot)
@@ -52,6 +55,13 @@ class Pose:
         axis_tilt = np.radians(self.axis_tilt)
         distance = (self.pivot - (width - 1) / 2) * np.sin(axis_tilt)
         return distance * np.array([np.cos(axis_tilt), np.sin(axis_tilt)])
+
+    def rows_on_the_detector(self, shape: Shape) -> range:
+        """Return the rows that stay on the detector once straightened; others are made up."""
+        rise = abs(math.sin(math.radians(self.axis_tilt))) * shape.columns / 2
+        down = self.shifts[:, 0] + self.along_axis(shape.columns)[0]
+        first = max(round(rise - down.min()), 0)
+        return range(first, shape.rows - max(round(rise + down.max()), 0))
 
     def notes(self) -> list[str]:
         notes = []

@@ -1,28 +1,44 @@
 """The steps that find the angles, the beam and the rotation axis.
 
 The source and the axis are each needed to find the other, so they go in turns: a rough source
-distance, the axis tilt, the beam, and then the centre of rotation.
+distance, the movement, the axis tilt, the beam, and then the centre of rotation.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...core.geometry.scan_geometry import as_center
 from ...core.runtime.validation import Array
 from ...estimate.alignment.find_shifts import Alignment
+from ...estimate.axis_tilt.find_axis_tilt import AxisTiltEstimate
 from ...estimate.source_distance.find_source_distance import Divergence
 from ...recipe.declaration import Stage
 from ...recipe.findings import Findings
 from ..runner import StepInputs, step
 from ..scan.steps import oriented, rows
-from .alignment import ALIGNS_AS_PARALLEL, search, wants_search, wants_shifts
+from .alignment import search, wants_search
 from .angles import find_angles, find_direction
-from .axis_tilt import AxisTilt, find_axis_tilt
+from .axis_tilt import AxisTilt, judge_axis_tilt, measure_in_beam
 from .beam import Beam, StatedBeam, find_beam, find_fan_direction, spread_of
 from .center import find_center, find_fan_center
-from .central_row_rays import Rays, central_rays, more_telling, nearest_rays
+from .central_row_rays import (
+    Rays,
+    central_rays,
+    far_central_row_warnings,
+    more_telling,
+    nearest_rays,
+)
+from .movement import (
+    StripFit,
+    central_row_of,
+    fit_strip,
+    record_movement,
+    tipped_axis_warnings,
+    wants_movement,
+)
 from .pose import Pose, outdated_shifts_warnings
+from .read_strip import StripPlan
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +49,19 @@ class Axis:
 
 
 @step([Stage.ANGLES], after=[rows])
-def angles(given: StepInputs, found: Findings) -> Array:
+def angles_and_support(given: StepInputs, found: Findings) -> tuple[Array, bool]:
     return find_angles(given.scan, given[rows], given.recipe, found)
+
+
+@step(after=[angles_and_support])
+def angles(given: StepInputs, found: Findings) -> Array:
+    return given[angles_and_support][0]
+
+
+@step(after=[angles_and_support])
+def has_opposites(given: StepInputs, found: Findings) -> bool:
+    """Tell whether the angles can say which views are opposite."""
+    return given[angles_and_support][1]
 
 
 @step([Stage.BEAM, "guessed"], after=[rows, oriented])
@@ -52,22 +79,80 @@ def rough_spread(given: StepInputs, found: Findings) -> float:
     return spread_of(given[stated_beam], given[nearest_row].divergence)
 
 
-@step(after=[rows, angles, rough_spread])
-def measured_axis_tilt(given: StepInputs, found: Findings) -> AxisTilt:
-    return find_axis_tilt(given[rows], given[angles], given[rough_spread], found)
+@step(after=[has_opposites, rows, angles, rough_spread])
+def measured_axis_tilt(given: StepInputs, found: Findings) -> AxisTiltEstimate | None:
+    if not given[has_opposites]:
+        return None
+    return measure_in_beam(given[rows], given[angles], given[rough_spread])
 
 
-@step([Stage.ALIGNMENT], after=[measured_axis_tilt])
+@step(["lean"])
+def given_axis_tilt(given: StepInputs, found: Findings) -> float | None:
+    if given.recipe.lean is None and "axis_tilt" in given.scan.origin.stated:
+        return found.estimate("lean", float(given.scan.origin.stated["axis_tilt"]))
+    return given.recipe.lean
+
+
+@step(
+    [Stage.ALIGNMENT],
+    after=[
+        given_axis_tilt,
+        measured_axis_tilt,
+        rows,
+        oriented,
+        angles,
+        has_opposites,
+        rough_spread,
+        nearest_row,
+    ],
+)
+def strip_fit(given: StepInputs, found: Findings) -> StripFit:
+    recipe = given.recipe
+    chain = given[rows].chain
+    degrees = given[given_axis_tilt]
+    if degrees is None:
+        degrees = judge_axis_tilt(given[measured_axis_tilt], given[rows], Findings()).degrees
+    spread = given[rough_spread]
+    is_asked = wants_search(recipe)
+    return fit_strip(
+        given[rows],
+        given[oriented],
+        Pose.of(chain, degrees, None, recipe),
+        given[angles],
+        spread if given[has_opposites] else None,
+        StripPlan.of(chain.shape.rows, given[nearest_row].row, bool(spread), is_asked),
+        may_rise=wants_movement(recipe),
+    )
+
+
+@step([Stage.ALIGNMENT], after=[strip_fit, rows, rough_spread, nearest_row])
+def movement(given: StepInputs, found: Findings) -> Array | None:
+    """Give the shifts that are found now, if there are any."""
+    if not wants_movement(given.recipe):
+        return None
+    if not given[rough_spread]:
+        radius = given[nearest_row].divergence.radius
+        found.warnings += tipped_axis_warnings(given[strip_fit], radius)
+    shifts = record_movement(given[strip_fit], given[rows], given.recipe, found)
+    return shifts if shifts.any() else None
+
+
+@step(
+    [Stage.ALIGNMENT],
+    after=[given_axis_tilt, movement, rough_spread, strip_fit, measured_axis_tilt, rows],
+)
 def axis_tilt(given: StepInputs, found: Findings) -> AxisTilt:
     recipe = given.recipe
-    if recipe.lean is not None:
-        return AxisTilt(recipe.lean)
-    if "axis_tilt" in given.scan.origin.stated:
-        return AxisTilt(found.estimate("lean", given.scan.origin.stated["axis_tilt"]))
-    if recipe.align != "off" or recipe.shifts is not None:
-        # Views that need shifts are no mirror images of each other.
+    if (degrees := given[given_axis_tilt]) is not None:
+        return AxisTilt(degrees)
+    if recipe.shifts is not None:
         return AxisTilt(found.estimate("lean", 0.0))
-    return given[measured_axis_tilt]
+    # Frames that have moved, or that show perspective, are no mirror images of each other.
+    has_moved = given[movement] is not None or bool(recipe.movement_found)
+    estimate = given[strip_fit].axis_tilt if has_moved or given[rough_spread] else None
+    if estimate is None and recipe.align == "off":
+        estimate = given[measured_axis_tilt]
+    return judge_axis_tilt(estimate, given[rows], found)
 
 
 @step(["lean_pivot", "shifts", "changed_since_shifts"], after=[axis_tilt])
@@ -79,17 +164,35 @@ def tilt_and_pivot(given: StepInputs, found: Findings) -> tuple[float, float | N
     return given[axis_tilt].degrees, pivot
 
 
-@step(["shifts"], after=[rows, tilt_and_pivot])
+@step(["shifts", "movement", "movement_found"], after=[rows, tilt_and_pivot, movement])
 def pose_before_search(given: StepInputs, found: Findings) -> Pose:
-    return Pose.of(given[rows].chain, *given[tilt_and_pivot], given.recipe)
+    pose = Pose.of(given[rows].chain, *given[tilt_and_pivot], given.recipe)
+    shifts = given[movement]
+    return pose if shifts is None else replace(pose, shifts=shifts)
 
 
-@step(after=[rough_spread, nearest_row, rows, pose_before_search, angles, stated_beam])
+@step(after=[stated_beam, rough_spread, rows, strip_fit, nearest_row])
+def expected_beam(given: StepInputs, found: Findings) -> StatedBeam:
+    """Give the stated beam, with the central row that the rays show if none is stated."""
+    stated = given[stated_beam]
+    height = given[rows].chain.shape.rows
+    if not (stated.is_central_row_open and given[rough_spread] and height > 1):
+        return stated
+    nearest = given[nearest_row]
+    row = central_row_of(given[strip_fit], height, given[rough_spread], nearest.divergence.radius)
+    if row is not None:
+        found.notes.append(f"Opposite rays put the central row at {row:g}.")
+        return replace(stated, central_row=row)
+    found.warnings += far_central_row_warnings(nearest)
+    return stated
+
+
+@step(after=[rough_spread, nearest_row, rows, pose_before_search, angles, expected_beam])
 def central_row(given: StepInputs, found: Findings) -> Rays:
     if not given[rough_spread]:  # only a beam that may diverge is worth another read
         return given[nearest_row]
     pose = given[pose_before_search]
-    return central_rays(given[rows], pose, given[angles], given[stated_beam], given[nearest_row])
+    return central_rays(given[rows], pose, given[angles], given[expected_beam], given[nearest_row])
 
 
 @step(after=[central_row, nearest_row])
@@ -97,10 +200,12 @@ def divergence(given: StepInputs, found: Findings) -> Divergence:
     return more_telling(given[central_row], given[nearest_row])
 
 
-@step([Stage.BEAM, "guessed"], after=[rows, stated_beam, divergence])
+@step([Stage.BEAM, "guessed"], after=[rows, expected_beam, divergence])
 def beam(given: StepInputs, found: Findings) -> Beam:
     height = given[rows].chain.shape.rows
-    return find_beam(given.scan, given[stated_beam], given[divergence], height, given.recipe, found)
+    return find_beam(
+        given.scan, given[expected_beam], given[divergence], height, given.recipe, found
+    )
 
 
 @step(after=[beam, stated_beam, divergence])
@@ -119,15 +224,13 @@ def measured_center(given: StepInputs, found: Findings) -> float:
 
 
 @step(["center", Stage.ALIGNMENT], after=[spread, axis_tilt, measured_center])
-def center_before_search(given: StepInputs, found: Findings) -> float | None:
+def center_before_search(given: StepInputs, found: Findings) -> float:
     """Take the centre from the user, else from the file, else from the data."""
     recipe = given.recipe
     if recipe.center is not None:
         return recipe.center
     if "center" in given.scan.origin.stated and not wants_search(recipe):
         return found.estimate("center", given.scan.origin.stated["center"])
-    if wants_shifts(recipe):
-        return None
     column = given[axis_tilt].center
     if column is None or given[spread]:
         return given[measured_center]
@@ -143,12 +246,10 @@ def axis(given: StepInputs, found: Findings) -> Axis:
     chain = given[rows].chain
     pose = given[pose_before_search]
     center = as_center(given[center_before_search], chain.shape.columns)
-    if given.recipe.align != "off" and given[spread]:
-        found.warn(ALIGNS_AS_PARALLEL)
     if not wants_search(given.recipe):
         found.notes += pose.notes()
         return Axis(pose, center)
-    result = search(chain, given[angles], pose, center, given.recipe, found)
+    result = search(chain, given[angles], pose, center, bool(given[spread]), given.recipe, found)
     aligned = Pose(result.axis_tilt, np.asarray(result.shifts), pose.pivot)
     return Axis(aligned, result.center, result)
 

@@ -10,6 +10,7 @@ from ...core.runtime.message import Message
 from ...core.runtime.validation import MIN_WIDTH, Array
 from ...correct.crop_and_bin import Crop
 from ...correct.illuminated_area import IlluminatedArea
+from ...estimate.frames.gel_edge import inside_gel_edges
 from ...estimate.frames.illumination import lit_by_flats, lit_by_views
 from ...estimate.frames.rows_with_sample import measure_content
 from ...pipeline.detector import Detector
@@ -41,8 +42,13 @@ def find_layout(
 ) -> ChosenRows:
     _, height, width = detector.projections.shape
     spans = lit_by_views(overview.frames) if overview.beam is None else lit_by_flats(overview.beam)
+    is_borderless = not spans[:, 0].any() and spans[:, 1].min() == overview.frames.shape[2]
+    gel = inside_gel_edges(overview.frames) if is_borderless and recipe.borders else None
+    if gel:
+        spans = np.tile(gel, (len(spans), 1))
     rows = _choose_rows(overview, spans, crop, row_count(detector))
-    area = _find_lit_area(_outline(overview, spans), recipe, found)
+    border = "the dark edge of a gel or a bath" if gel else "the dark border"
+    area = _find_lit_area(_outline(overview, spans), border, recipe, found)
     if area is None:
         return ChosenRows(rows, [range(width)] * len(rows), crop.columns, None)
     _check_lit_area(area, height, width)
@@ -108,7 +114,7 @@ def _lower_hull(places: Array, values: Array) -> Array:
 
 
 def _find_lit_area(
-    seen: IlluminatedArea | None, recipe: Recipe, found: Findings
+    seen: IlluminatedArea | None, border: str, recipe: Recipe, found: Findings
 ) -> IlluminatedArea | None:
     if not recipe.borders:
         return None
@@ -117,9 +123,7 @@ def _find_lit_area(
     if seen:
         start = min(start for _, start, _ in seen.outline)
         stop = max(stop for _, _, stop in seen.outline)
-        note = (
-            f"The illuminated area is within columns {start}:{stop}; the dark border is left out."
-        )
+        note = f"The illuminated area is within columns {start}:{stop}; {border} is left out."
         found.estimate("lit_area", seen.outline, note)
     return seen
 

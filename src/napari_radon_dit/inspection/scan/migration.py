@@ -56,6 +56,17 @@ def with_beam_recorded(recipe: Recipe) -> Recipe:
     return recipe
 
 
+def without_later_corrections(recipe: Recipe) -> Recipe:
+    """Record no movement and no dust if a release that looked for neither made the recipe."""
+    is_inspected = {"extend", "center", "lean"} & set(recipe.guessed)
+    if not is_inspected or recipe.dust is not None or recipe.movement_found is not None:
+        return recipe
+    nothing: dict[str, Any] = {"dust": False}
+    if recipe.movement and recipe.shifts is None:
+        nothing["movement_found"] = ()
+    return with_estimates(recipe, nothing)
+
+
 def _with_new_id(recipe: Recipe, scan: Scan, scan_id: ScanId, found: Findings) -> Recipe:
     """Replace a matching version 1 id. It digests the shape too, so it tells the old axis order."""
     store = scan.stores["projections"]

@@ -14,14 +14,19 @@ from ...correct.beam_hardening import Hardening
 from ...correct.crop_and_bin import Crop
 from ...correct.rings.find_stripes import find_stripes
 from ...estimate.beam_hardening.find_coefficient import Cupping, Verdict, estimate_hardening
+from ...estimate.beam_hardening.from_totals import hardening_from_totals
 from ...pipeline.chain import Chain
 from ...recipe.findings import Findings
 from ...recipe.model import Recipe
 from ..scan.corrected_rows import SampledRows, read_rows
 
 _SHOWS_THE_SAMPLE = 0.3  # of the fullest row's content
-_CONE_ROWS = 2  # one on either side of the central row; those farther out mix more slices
+_CONE_ROWS = 3  # around the central row; those farther out mix more slices
 _LEVEL_ENOUGH = 0.03  # what is left of the cupping beyond this deserves a warning
+_LEAST_CHANGE = 0.01  # of a slice, RMS; sampling alone leaves the totals unequal by less
+_VISIBLE_CHANGE = 0.04  # likewise; a warning for less would be raised on most laboratory scans
+_THROUGH_NOISE = 0.75  # of the slice's noise, which the correction raises
+_VISIBLE_RIM = 0.08  # above the middle
 _OBSTACLES = {
     Verdict.TRUNCATED: "the sample is wider than the field of view, which brightens the rim too",
     Verdict.WEDGE: "the missing wedge shades the sample too",
@@ -83,12 +88,57 @@ def read_central_rows(
 
 
 def find_coefficient(examples: Sequence[Array], geometry: Geometry, found: Findings) -> float:
+    cupping = _of_main_material(examples, geometry)
+    totals = None
+    if cupping.verdict not in (Verdict.CUPPED, Verdict.TRUNCATED, Verdict.WEDGE):
+        totals = hardening_from_totals(examples, geometry)
+    if totals and totals.is_sure and totals.change > _LEAST_CHANGE:
+        coefficient = float(f"{totals.coefficient:.4g}")
+        found.notes.append(
+            f"Beam hardening is corrected with a coefficient of {coefficient:g}, which makes the "
+            "totals of the projections most alike."
+        )
+    else:
+        coefficient = float(f"{cupping.coefficient:.4g}")
+        _tell(cupping, coefficient, found)
+    return found.estimate("hardening_found", coefficient)
+
+
+def cupping_warnings(examples: Sequence[Array], geometry: Geometry) -> list[Message]:
+    """Warn of cupping that shows through the noise, with the coefficient that removes it."""
+    totals = hardening_from_totals(examples, geometry)
+    if totals is None or geometry.missing_wedge:
+        return []
+    if totals.is_sure:
+        coefficient = totals.coefficient
+        is_visible = totals.change > max(_VISIBLE_CHANGE, _THROUGH_NOISE * totals.noise)
+        evidence = "The totals of the projections fall where the sample is thickest."
+    elif geometry.source_distance:
+        # A round sample has equal totals anyway. A divergent beam is a tube's, and so hardens.
+        cupping = _of_main_material(examples, geometry)
+        coefficient = cupping.coefficient
+        is_visible = cupping.verdict is Verdict.CUPPED and cupping.before > _VISIBLE_RIM
+        evidence = f"The rim of the main material is {_against_middle(cupping.before)}."
+    else:
+        return []
+    if not is_visible:
+        return []
+    coefficient = float(f"{coefficient:.2g}")
+    return [
+        Message(
+            "The slices show cupping, as from beam hardening or scatter.",
+            "beam_hardening",
+            {"Correct the cupping": {"beam_hardening": coefficient}},
+            evidence=f"{evidence} So values are too low in the middle. A Beam hardening of "
+            f"{coefficient:g} corrects that.",
+        )
+    ]
+
+
+def _of_main_material(examples: Sequence[Array], geometry: Geometry) -> Cupping:
     # Whether or not the user removes rings: they say nothing of the spectrum.
     clean = [each - find_stripes(each, geometry.degrees, geometry.center) for each in examples]
-    cupping = estimate_hardening(clean, geometry)
-    coefficient = float(f"{cupping.coefficient:.4g}")
-    _tell(cupping, coefficient, found)
-    return found.estimate("hardening_found", coefficient)
+    return estimate_hardening(clean, geometry)
 
 
 def _tell(cupping: Cupping, coefficient: float, found: Findings) -> None:

@@ -33,7 +33,7 @@ def binned_rows(
     """Bin the highest, the middle and the lowest of the inspection's rows that show the sample."""
     if pose.axis_tilt or pose.shifts.any():
         sinograms = dict(zip(rows.fullest, straight_examples(), strict=True))
-        whole = _rows_on_the_detector(rows, pose)
+        whole = pose.rows_on_the_detector(rows.chain.shape)
         chosen = sorted(row for row in sinograms if row in whole)
     else:
         showing = np.flatnonzero(rows.content >= _SHOWS_THE_SAMPLE * rows.content.max())
@@ -63,14 +63,6 @@ def _binned(
     stop = min((lit.stop - crop.columns.start) // crop.column_bin, crop.shape[1])
     heights = np.array(list(sinograms)) / crop.column_bin
     return Binned.of(list(sinograms.values()), heights, range(first, stop), angles)
-
-
-def _rows_on_the_detector(rows: SampledRows, pose: Pose) -> range:
-    """Return the rows that stay on the detector once straightened; others are partly made up."""
-    shape = rows.chain.shape
-    rise = abs(math.sin(math.radians(pose.axis_tilt))) * shape.columns / 2
-    down = pose.shifts[:, 0] + pose.along_axis(shape.columns)[0]
-    return range(round(rise - down.min()), shape.rows - round(rise + down.max()))
 
 
 def outcome_warnings(

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from ...correct import RETRIEVAL_STEPS
 from ...correct.step import Optics, Step
-from ...estimate.frames.fringes import fringe_height
 from ...formats.scan import Scan
 from ...pipeline.chain import Chain
 from ...recipe.findings import Findings
@@ -31,16 +30,6 @@ def fit_retrieval(
     )
     steps = (kind.fit(optics, recipe, found) for kind in RETRIEVAL_STEPS)
     return tuple(step for step in steps if step)
-
-
-def fringe_notes(rows: SampledRows) -> list[str]:
-    height = fringe_height(rows.inside) if rows.signal == "transmission" else None
-    if height is None:
-        return []
-    return [
-        f"The sample's edges have fringes, {100 * height:.0f} % brighter than the open beam. If "
-        "they are phase contrast, try phase retrieval."
-    ]
 
 
 def with_retrieval(straight: Chain, rows: SampledRows, steps: tuple[Step, ...]) -> Chain:

@@ -8,6 +8,7 @@ from ...core.geometry.scan_geometry import Geometry
 from ...core.methods import Method
 from ...core.runtime.validation import Array
 from ...correct.beam_hardening import Hardening
+from ...correct.dust import can_show_dust
 from ...correct.step import Step
 from ...estimate.consistency.binned_sinograms import Binned
 from ...pipeline.chain import Chain
@@ -16,23 +17,22 @@ from ...recipe.findings import Findings
 from ..geometry.steps import angles, axis, beam, central_row, direction, pose, pose_before_search
 from ..runner import StepInputs, step
 from ..scan.steps import crop, rows
-from .beam_hardening import find_coefficient, fit_hardening, linearised, read_central_rows
+from .beam_hardening import (
+    cupping_warnings,
+    find_coefficient,
+    fit_hardening,
+    linearised,
+    read_central_rows,
+)
 from .consistency_check import binned_central_row, binned_rows
+from .fringes import fringe_warnings
 from .method import example_sinograms, find_extend, fit_method, geometry_of, read_examples
-from .phase_retrieval import fit_retrieval, fringe_notes, with_retrieval
+from .phase_retrieval import fit_retrieval, with_retrieval
 
 
-@step(after=[rows])
-def fringes(given: StepInputs, found: Findings) -> list[str]:
-    return fringe_notes(given[rows])
-
-
-@step([Stage.PHASE, "pixel_size", "guessed"], after=[rows, beam, fringes])
+@step([Stage.PHASE, "pixel_size", "guessed"], after=[rows, beam])
 def retrieval(given: StepInputs, found: Findings) -> tuple[Step, ...]:
-    steps = fit_retrieval(given.scan, given[rows], given[beam], given.recipe, found)
-    if not steps:
-        found.notes += given[fringes]
-    return steps
+    return fit_retrieval(given.scan, given[rows], given[beam], given.recipe, found)
 
 
 @step(after=[rows, pose])
@@ -104,6 +104,22 @@ def extend(given: StepInputs, found: Findings) -> bool:
     return find_extend(lambda: given[examples], given[rough_geometry].geometry, found)
 
 
+@step(["dust"], after=[rows, rough_geometry])
+def dust(given: StepInputs, found: Findings) -> None:
+    if given.recipe.dust is not None:
+        return
+    lacks_flats = given[rows].signal == "transmission" and not given[rows].chain.detector.flats
+    if found.estimate("dust", lacks_flats and can_show_dust(given[rough_geometry].geometry)):
+        found.notes.append("There are no flats, so the shadows of dust are removed by symmetry.")
+
+
+@step(["phase"], after=[rows, examples, rough_geometry, extend, crop])
+def fringes(given: StepInputs, found: Findings) -> None:
+    if given.recipe.phase == "off" and given[rows].signal == "transmission":
+        padded = replace(given[rough_geometry].geometry, extend=given[extend])
+        found.warnings += fringe_warnings(given[examples], padded, given[crop].column_bin)
+
+
 @step(after=[rough_geometry, examples, rows, straight, crop])
 def central_examples(given: StepInputs, found: Findings) -> Sequence[Array]:
     central_slice = given[rough_geometry].geometry.central_row
@@ -115,6 +131,12 @@ def central_examples(given: StepInputs, found: Findings) -> Sequence[Array]:
 @step(after=[central_examples, geometry])
 def measured_hardening(given: StepInputs, found: Findings) -> float:
     return find_coefficient(given[central_examples], given[geometry], found)
+
+
+@step(["beam_hardening"], after=[rows, extend, central_examples, rough_geometry])
+def cupping(given: StepInputs, found: Findings) -> None:
+    if not (given.recipe.beam_hardening or given[rows].signal == "emission" or given[extend]):
+        found.warnings += cupping_warnings(given[central_examples], given[rough_geometry].geometry)
 
 
 @step(["beam_hardening", "hardening_found"], after=[rows, crop, geometry, measured_hardening])

@@ -84,7 +84,9 @@ def _hint_axis(stack: Stack, path: Path, mdoc: Mdoc | None) -> None:
     titles = stack.titles
     derived = _DERIVED.fullmatch(path.name)
     if derived and not derived["pre"]:  # it keeps the title of the raw stack
-        scan.origin.stated["rotation_axis"] = "vertical"
+        width = scan.stores["projections"].shape[-1]
+        scan.origin.stated.update(rotation_axis="vertical", axis_tilt=0.0, center=(width - 1) / 2)
+        scan.origin.notes.append("The stack is aligned, so its axis is the middle column.")
         return
     rotation = mdoc.number("RotationAngle") if mdoc else None
     angle = stated_axis(f"{mdoc.text}\n{titles}" if mdoc else titles, rotation, scan.origin)

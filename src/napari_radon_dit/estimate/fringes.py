@@ -1,0 +1,103 @@
+"""Find Fresnel fringes in slices, and the length of Paganin's filter that removes them.
+
+Blur never takes an edge below the level beside it, but a fringe does. The length is the shortest
+that leaves no such dip in the mean profile of the edges that border on the lightest material.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ..core.runtime.validation import Array
+
+_STEP = 0.25  # pixels between the points of a profile
+_PLACES = np.arange(-7, 8 + _STEP, _STEP)  # from the edge, towards the denser side
+_CLEAR = -4  # pixels; a fringe has faded here
+_HALF_RISE = 1.5  # pixels on either side, over which an edge's height is measured
+_FAINTEST_EDGE = 0.2  # of the steepest ones
+_LIGHTEST_PERCENTILE = 5
+_CLEAREST_PERCENTILE = 40  # of the edges, by how level and light their surroundings are...
+_UNCLEAR = 0.25  # ...if that is within this share of their height...
+_FEWEST_PERCENTILE = 5  # ...or else so many at least
+_MIN_EDGES = 24
+_MIN_WIDTH = 0.8  # pixels, σ; a sharper edge rings in any slice, and so is blurred to this
+_VISIBLE_DIP = 0.017  # of the height; texture and streaks leave less
+_SIGMAS = 5
+_GONE = 0.002  # of the height
+_LENGTHS = np.geomspace(0.3, 60, 120)  # pixels, 5 % apart
+_PADDING = 7  # times the longest length, over which its kernel fades
+
+
+@dataclass(frozen=True)
+class Fringes:
+    depth: float  # of the dip, over the edge's height
+    length: float | None  # pixels; None if no filter removes the dip
+
+
+def find_fringes(slices: Sequence[Array]) -> Fringes | None:
+    """Return the fringes of some square slices, or None if their edges show none."""
+    profiles, widths = map(np.concatenate, zip(*map(_edges, slices), strict=True))
+    heights = _at(profiles, _HALF_RISE) - _at(profiles, -_HALF_RISE)
+    if np.count_nonzero(heights > 0) < 4 * _MIN_EDGES:
+        return None
+    beside = profiles[:, _PLACES <= _CLEAR]
+    unclear = np.maximum(beside.mean(axis=1), 0) + 3 * beside.std(axis=1)
+    unclear = np.where(heights > 0, unclear / np.maximum(heights, np.finfo("f4").tiny), 1e6)
+    fewest, most = np.percentile(unclear, [_FEWEST_PERCENTILE, _CLEAREST_PERCENTILE])
+    chosen = unclear <= np.clip(_UNCLEAR, fewest, most)
+    # A surface that meets the slice at a slant looks broader, which fills in the dip.
+    chosen &= widths <= np.median(widths[chosen])
+    if chosen.sum() < _MIN_EDGES:
+        return None
+
+    blur = np.sqrt(max(_MIN_WIDTH**2 - np.mean(widths[chosen]) ** 2, _STEP**2 / 4))
+    profiles = ndimage.gaussian_filter1d(profiles[chosen], blur / _STEP, mode="nearest")
+    profiles = (profiles - _at(profiles, _CLEAR)[:, None]) / heights[chosen].mean()
+    profiles[:, _PLACES <= _CLEAR] = 0
+    profile = profiles.mean(axis=0)
+    deepest = np.argmin(profile[_PLACES < 0])
+    depth = -float(profile[deepest])
+    if depth < max(_VISIBLE_DIP, _SIGMAS * profiles[:, deepest].std() / np.sqrt(len(profiles))):
+        return None
+    return Fringes(depth, _shortest_length(profile))
+
+
+def _edges(image: Array) -> tuple[Array, Array]:
+    """Return the profiles across a slice's edges, above its lightest level, and their widths."""
+    gradient = np.array([ndimage.gaussian_filter(image, 1, order) for order in ((1, 0), (0, 1))])
+    steepness = np.hypot(*gradient)
+    size = len(image)
+    is_inside = np.hypot(*(np.indices(image.shape) - size // 2)) < size / 2 - 3
+    lightest = np.percentile(ndimage.gaussian_filter(image, 2)[is_inside], _LIGHTEST_PERCENTILE)
+    is_steep = is_inside & (steepness > _FAINTEST_EDGE * np.percentile(steepness[is_inside], 99))
+    points = np.array(np.nonzero(is_steep), float)
+    peak = steepness[is_steep]
+    normals = gradient[:, is_steep] / peak
+    before, after = (
+        ndimage.map_coordinates(steepness, points + side * normals, order=1) for side in (-1, 1)
+    )
+    is_edge = (peak > np.maximum(before, after)) & (np.minimum(before, after) > 0)
+    before, peak, after = before[is_edge], peak[is_edge], after[is_edge]
+    offsets = (after - before) / (2 * (2 * peak - before - after))
+    places = points[:, is_edge, None] + normals[:, is_edge, None] * (offsets[:, None] + _PLACES)
+    # The slope of a blurred edge is a Gaussian, to whose variance the gradient has added 1.
+    variances = 1 / np.log(peak**2 / (before * after)) - 1
+    profiles = ndimage.map_coordinates(image - lightest, places, order=3)
+    return profiles, np.sqrt(np.maximum(variances, 0))
+
+
+def _at(profiles: Array, place: float) -> Array:
+    return profiles[:, np.argmin(np.abs(_PLACES - place))]
+
+
+def _shortest_length(profile: Array) -> float | None:
+    padding = round(_PADDING * _LENGTHS[-1] / _STEP)
+    padded = np.pad(profile, padding, "edge")
+    frequencies = 2 * np.pi * fft.rfftfreq(len(padded), _STEP)
+    responses = 1 / (1 + np.outer(_LENGTHS, frequencies) ** 2)
+    filtered = fft.irfft(fft.rfft(padded) * responses, len(padded))
+    dips = -filtered[:, padding // 2 : padding + np.count_nonzero(_PLACES < 0)].min(axis=1)
+    is_gone = dips < _GONE
+    return float(_LENGTHS[np.argmax(is_gone)]) if is_gone.any() else None

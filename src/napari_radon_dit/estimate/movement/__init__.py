@@ -1,0 +1,1 @@
+"""Find how the sample moved while it turned: jitter, slow drift, and a steady rise."""
