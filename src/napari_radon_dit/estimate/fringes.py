@@ -17,13 +17,17 @@ _PLACES = np.arange(-7, 8 + _STEP, _STEP)  # from the edge, towards the denser s
 _CLEAR = -4  # pixels; a fringe has faded here
 _HALF_RISE = 1.5  # pixels on either side, over which an edge's height is measured
 _FAINTEST_EDGE = 0.2  # of the steepest ones
+_ABOVE_NOISE = 11  # times the flattest tenth: five sigmas. Edges of noise have dips beside them
 _LIGHTEST_PERCENTILE = 5
 _CLEAREST_PERCENTILE = 40  # of the edges, by how level and light their surroundings are...
 _UNCLEAR = 0.25  # ...if that is within this share of their height...
 _FEWEST_PERCENTILE = 5  # ...or else so many at least
+_NOISY = 0.2  # in the median; more noise draws dips beside the edges that it makes steepest
+_CONCENTRIC = 0.97  # the cosine between an edge's normal and the way out from the middle
 _MIN_EDGES = 24
-_MIN_WIDTH = 0.8  # pixels, σ; a sharper edge rings in any slice, and so is blurred to this
-_VISIBLE_DIP = 0.017  # of the height; texture and streaks leave less
+_MIN_WIDTH = 0.5  # pixels, σ; a sharper edge rings in any slice, and so is blurred to this
+_MIN_LENGTH = 0.6  # pixels; what is left of that ringing asks for less
+_VISIBLE_DIP = 0.018  # of the height; texture and streaks leave less
 _SIGMAS = 5
 _GONE = 0.002  # of the height
 _LENGTHS = np.geomspace(0.3, 60, 120)  # pixels, 5 % apart
@@ -33,7 +37,7 @@ _PADDING = 7  # times the longest length, over which its kernel fades
 @dataclass(frozen=True)
 class Fringes:
     depth: float  # of the dip, over the edge's height
-    length: float | None  # pixels; None if no filter removes the dip
+    length: float  # pixels
 
 
 def find_fringes(slices: Sequence[Array]) -> Fringes | None:
@@ -49,7 +53,7 @@ def find_fringes(slices: Sequence[Array]) -> Fringes | None:
     chosen = unclear <= np.clip(_UNCLEAR, fewest, most)
     # A surface that meets the slice at a slant looks broader, which fills in the dip.
     chosen &= widths <= np.median(widths[chosen])
-    if chosen.sum() < _MIN_EDGES:
+    if chosen.sum() < _MIN_EDGES or np.median(unclear[chosen]) > _NOISY:
         return None
 
     blur = np.sqrt(max(_MIN_WIDTH**2 - np.mean(widths[chosen]) ** 2, _STEP**2 / 4))
@@ -61,7 +65,8 @@ def find_fringes(slices: Sequence[Array]) -> Fringes | None:
     depth = -float(profile[deepest])
     if depth < max(_VISIBLE_DIP, _SIGMAS * profiles[:, deepest].std() / np.sqrt(len(profiles))):
         return None
-    return Fringes(depth, _shortest_length(profile))
+    length = _shortest_length(profile)
+    return Fringes(depth, length) if length and length >= _MIN_LENGTH else None
 
 
 def _edges(image: Array) -> tuple[Array, Array]:
@@ -71,7 +76,8 @@ def _edges(image: Array) -> tuple[Array, Array]:
     size = len(image)
     is_inside = np.hypot(*(np.indices(image.shape) - size // 2)) < size / 2 - 3
     lightest = np.percentile(ndimage.gaussian_filter(image, 2)[is_inside], _LIGHTEST_PERCENTILE)
-    is_steep = is_inside & (steepness > _FAINTEST_EDGE * np.percentile(steepness[is_inside], 99))
+    flattest, steepest = np.percentile(steepness[is_inside], [10, 99])
+    is_steep = is_inside & (steepness > max(_FAINTEST_EDGE * steepest, _ABOVE_NOISE * flattest))
     points = np.array(np.nonzero(is_steep), float)
     peak = steepness[is_steep]
     normals = gradient[:, is_steep] / peak
@@ -79,7 +85,10 @@ def _edges(image: Array) -> tuple[Array, Array]:
         ndimage.map_coordinates(steepness, points + side * normals, order=1) for side in (-1, 1)
     )
     is_edge = (peak > np.maximum(before, after)) & (np.minimum(before, after) > 0)
-    before, peak, after = before[is_edge], peak[is_edge], after[is_edge]
+    # A ring from the detector or from a gel's edge has a dip on its inner side.
+    outwards = points - size // 2
+    is_edge &= (normals * outwards).sum(axis=0) < _CONCENTRIC * np.hypot(*outwards)
+    before, peak, after = np.array([before, peak, after])[:, is_edge]
     offsets = (after - before) / (2 * (2 * peak - before - after))
     places = points[:, is_edge, None] + normals[:, is_edge, None] * (offsets[:, None] + _PLACES)
     # The slope of a blurred edge is a Gaussian, to whose variance the gradient has added 1.

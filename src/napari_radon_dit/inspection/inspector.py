@@ -49,6 +49,8 @@ STEPS: tuple[InspectionStep[Any], ...] = (
     slices_steps.fringes,
     slices_steps.method,
 )
+# A warning about one of these says why the slices do not match the projections.
+_CAUSES_OF_MISFIT = ("movement", "central_row", "align")
 _ROW_COPIES = 4  # in float32, while the angles and the centre are found
 
 
@@ -128,6 +130,8 @@ class Inspector:
             geometry,
             run[slices_steps.detector_map],
             np.array(written.angles),
+            is_explained=not run[geometry_steps.has_opposites]
+            or any(warning.setting in _CAUSES_OF_MISFIT for warning in found.warnings),
         )
         has_angles = self.scan.angles is not None or recipe.angle_range is not None
         sinogram_steps = (kind.fit(geometry, written) for kind in SINOGRAM_STEPS)

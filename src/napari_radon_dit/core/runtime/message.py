@@ -24,6 +24,9 @@ _BY_WEIGHT = (
     "lean",
     "skip_views",
     "align",
+    "movement",
+    "phase",
+    "beam_hardening",
     "",
 )
 

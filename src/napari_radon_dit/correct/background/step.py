@@ -10,6 +10,7 @@ from ...core.runtime.message import Message
 from ...core.runtime.validation import Array
 from ...recipe.findings import Findings
 from ...recipe.model import Recipe
+from ..illuminated_area import IlluminatedArea
 from ..step import Block, Evidence, Extent, FrameStep
 from .air_level import AirLevel, measure_air
 from .clear_level import correlation, slow_part
@@ -35,6 +36,7 @@ class Background(FrameStep):
     drift: Array
     is_vignetted: bool = False  # so the levels follow a parabola from row to row
     gain: Array | None = None  # for each view, if a drifting lamp excites the sample
+    lit_area: IlluminatedArea | None = None
 
     @classmethod
     def fit(cls, evidence: Evidence, recipe: Recipe, found: Findings) -> "Background | None":
@@ -101,6 +103,7 @@ class Background(FrameStep):
             drift=air.drift if recipe.drift else np.zeros_like(air.drift),
             is_vignetted=not has_flats and len(air.rows) >= 3,
             gain=gain,
+            lit_area=evidence.lit_area,
         )
 
     def apply(self, block: Block, wanted: Extent) -> Block:
@@ -122,6 +125,9 @@ class Background(FrameStep):
             place = np.clip(row, self.rows[0] - reach, self.rows[-1] + reach)
             bend = self._powers(np.array([place]))[0] - weights @ self._powers(self.rows)
             level += bend @ self._parabolas
+        if self.lit_area:  # the border holds copies of its edge, and so has that edge's level
+            lit = self.lit_area.columns(row)
+            level = level[np.clip(np.arange(len(level)), lit.start, lit.stop - 1)]
         return level.astype(np.float32)
 
     def _powers(self, rows: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Remove zingers: bright spots of up to three pixels in single views, from gamma rays or scattered photons.
+"""Remove zingers: bright spots of up to three pixels in single views, as gamma rays leave.
 
 A zinger stands out from its own view and from those before and after. So does a small bead that
 moves by more than its width from view to view. But the bead is found again, displaced, in the

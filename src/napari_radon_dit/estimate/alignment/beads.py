@@ -40,7 +40,7 @@ def fit_beads(frames: Array, angles: Array, axis: float, fit_axis_tilt: bool) ->
     matched = _matched(frames, size)
     circling = np.column_stack([np.cos(np.radians(angles)), np.sin(np.radians(angles))])
     paths = [
-        _likeliest_path(matched[row], circling, facing, column, axis) + [row, 0]
+        _likeliest_path(matched[row], circling, facing, column, axis) + np.array([row, 0])
         for row, column in _peaks(matched[:, facing], size)
     ]
     if len(paths) < _MIN_BEADS:

@@ -26,8 +26,16 @@ _SURE_SIGMAS = 4
 class FromTotals:
     coefficient: float
     error: float
-    change: float  # the RMS by which the correction changes a slice, over the slice's own
+    change_rate: float  # the RMS by which a unit coefficient changes a slice, over the slice's own
     noise: float  # likewise
+
+    @property
+    def change(self) -> float:
+        return self.coefficient * self.change_rate
+
+    def may_hide(self, change: float) -> bool:
+        """Return whether the totals leave room for hardening that changes a slice so much."""
+        return (self.coefficient + _SURE_SIGMAS * self.error) * self.change_rate > change
 
     @property
     def is_sure(self) -> bool:
@@ -53,7 +61,7 @@ def hardening_from_totals(sinograms: Sequence[Array], geometry: Geometry) -> Fro
     pulls = left * squares
     scatter = max(np.linalg.norm(pulls), np.linalg.norm(pulls.sum(axis=0)))
     error = max(scatter / lever, left.std() / np.sqrt(lever))
-    return FromTotals(coefficient, float(error), *_change_and_noise(views, coefficient))
+    return FromTotals(coefficient, float(error), *_change_rate_and_noise(views, coefficient))
 
 
 def _even_harmonics(geometry: Geometry) -> Array:
@@ -67,17 +75,18 @@ def _even_harmonics(geometry: Geometry) -> Array:
     return np.linalg.qr(terms)[0][:, len(ignored) :]
 
 
-def _change_and_noise(views: Array, coefficient: float) -> tuple[float, float]:
+def _change_rate_and_noise(views: Array, coefficient: float) -> tuple[float, float]:
     """Compare spectra that are weighted as in a slice, after a blur of one binned column."""
     binning = -(-views.shape[2] // _MAX_COLUMNS)
     plain = fft.rfft(bin_means(views, binning))
-    corrected = fft.rfft(bin_means(views * (1 + coefficient * views), binning))
+    squared = fft.rfft(bin_means(np.square(views), binning))
     frequencies = np.linspace(0, np.pi, plain.shape[2])
     frequencies[0] = frequencies[1] / 4  # the mean stands for the middle of the slice's spectrum
     weights = np.sqrt(frequencies * np.exp(-(frequencies**2)))
     plain *= weights
-    corrected *= weights
-    gain = np.vdot(plain, corrected).real / np.vdot(plain, plain).real
-    change = np.linalg.norm(corrected - gain * plain) / np.linalg.norm(corrected)
+    squared *= weights
+    gain = np.vdot(plain, squared).real / np.vdot(plain, plain).real
+    corrected = plain + max(coefficient, 0) * squared
+    change = np.linalg.norm(squared - gain * plain) / np.linalg.norm(corrected)
     noise = np.linalg.norm(np.diff(plain, 2, axis=1)) / np.sqrt(6) / np.linalg.norm(plain)
     return float(change), float(noise)

@@ -9,6 +9,7 @@ from ...core.runtime.validation import Array
 
 _DARK = 0.15  # of the open beam: stray light and a camera's offset stay below it
 _FULL = 0.8  # of the level behind it, where a slit's penumbra ends
+_FULL_POOL = 0.96  # of the light a little farther in, where a lamp's soft edge ends
 _WIDEST_BORDER = 1 / 3  # of the width, on one side, in most rows; more is an emitter's surroundings
 _MIN_ROWS = 0.1  # of the lit rows; on fewer, the dark is a holder or a defect
 _WIDEST_PENUMBRA = 0.04  # of the width
@@ -83,6 +84,8 @@ def _dark_margin(brightest: Array, usual: Array, dark: float) -> _Margin:
     reach = max(round(_WIDEST_PENUMBRA * width), 3)
     # Over neighbouring rows too, or noise would hide a level beam at low counts.
     smooth = ndimage.median_filter(brightest[bordered], 3, mode="nearest")
+    soft_edges = np.zeros(height, int)
+    edges = widths.copy()
     slits = 0
     shadows = 0
     for profile, row in zip(smooth, bordered, strict=True):
@@ -90,6 +93,7 @@ def _dark_margin(brightest: Array, usual: Array, dark: float) -> _Margin:
         beam = profile[edge : edge + reach + 1].max()
         penumbra = int(np.argmax(profile[edge:] >= _FULL * beam))
         widths[row] = min(edge + penumbra + 1, width - 1)
+        soft_edges[row] = _soft_edge(profile[edge:], reach)
         # The beam's edge stays put, whereas a sample's outline moves.
         swing = brightest[row] - usual[row]
         at_edge = swing[max(edge - 1, 0) : widths[row]].max()
@@ -100,7 +104,19 @@ def _dark_margin(brightest: Array, usual: Array, dark: float) -> _Margin:
             slits += beam > 2 * dark and _is_behind_slit(behind, beam, penumbra, reach)
             shadows += _casts_shadow(usual[row, edge:])
     # A slit is seen in most rows, a sample's shadow only in its own.
+    if np.median(soft_edges[bordered]):
+        # Rows that lie wholly in the pool's soft edge count as having no beam.
+        in_pool = _first(brightest > _FULL / _DARK * dark)
+        widths = np.maximum.reduce([widths, edges + soft_edges, in_pool])
     return _Margin(widths, slits > len(bordered) / 2 or shadows > _MIN_ROWS * len(bordered))
+
+
+def _soft_edge(profile: Array, reach: int) -> int:
+    """Return how far a pool of lamp light goes on rising, or 0 if it is level within ``reach``."""
+    rising = np.maximum.accumulate(profile)
+    is_level = rising[:-reach] > _FULL_POOL * rising[reach:]
+    length = int(np.argmax(is_level)) if is_level.any() else 0
+    return length if length > reach else 0
 
 
 def _is_rare(widths: Array, width: int) -> bool:

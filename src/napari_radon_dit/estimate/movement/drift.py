@@ -26,6 +26,9 @@ _FINEST_BINS = 0.04  # scatter and blur part conjugate rays as much as a drift o
 _MATCHES = 0.6  # mismatch; beyond it, conjugate rays are more noise than sample
 _HELD_OUT_GAIN = 0.95  # of the residual's energy; a drift must leave less of the other half's
 _GAIN = 0.85  # and less than this of all, in the end
+_CLOSE = 0.35  # mismatch; if more is left, something other than drift parts the rays
+_MAX_STEP_DEGREES = 5  # the ends of a sparser scan cannot be continued to their seam
+_SEAM = 0.03  # of the scan; rays that overlap by less cannot tell sideways drift from the centre
 _MAX_ROUNDS = 8
 _SETTLED = 0.03  # columns
 
@@ -62,9 +65,11 @@ def find_drift(strip: Strip, spread: float, negligible: float) -> Drift | None:
     geometry = still.geometry
     steps = np.diff(strip.angles)
     is_in_order = (steps > 0).all() or (steps < 0).all()
-    if is_in_order and _shows_drift(coarse, pairs, negligible):
+    is_dense = np.median(np.abs(steps)) <= _MAX_STEP_DEGREES
+    if is_in_order and is_dense and _shows_drift(coarse, pairs, negligible):
         moved, moved_pairs, drift = _followed(strip, coarse, still)
-        if moved_pairs.mismatch < _GAIN * pairs.mismatch and drift.std(axis=0).max() > negligible:
+        fits = moved_pairs.mismatch < min(_GAIN * pairs.mismatch, _CLOSE)
+        if fits and drift.std(axis=0).max() > negligible:
             geometry = moved
             pairs = moved_pairs
             shifts = drift
@@ -113,7 +118,8 @@ class _Equations:
         earlier = terms[..., np.rint(pairs.earlier * last).astype(int)]
         later = terms[..., np.rint(pairs.later * last).astype(int)]
         moving = pairs.rates["down"] * (later[0] - earlier[0])
-        moving += pairs.rates["across"] * (later[1] + earlier[1])
+        if pairs.earlier.max() > _SEAM:
+            moving += pairs.rates["across"] * (later[1] + earlier[1])
         rates = np.concatenate([_steady_rates(pairs), moving, [pairs.residual]], dtype=float)
         self.steady = len(rates) - len(moving) - 1
         halves = (rates[:, pairs.halves], rates[:, ~pairs.halves])

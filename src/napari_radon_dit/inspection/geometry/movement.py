@@ -172,6 +172,7 @@ def tipped_axis_warnings(fit: StripFit, radius: float) -> list[Message]:
         Message(
             f"The rotation axis is tipped towards the camera, by {math.degrees(radians):.1f}° or "
             "more.",
+            "movement",
             evidence="Parts far from the axis move up and down as they turn, and so are blurred. "
             "No setting mends this: level the stage, and scan again.",
         )

@@ -21,11 +21,11 @@ from ...recipe.model import Recipe
 from ..scan.corrected_rows import SampledRows, read_rows
 
 _SHOWS_THE_SAMPLE = 0.3  # of the fullest row's content
-_CONE_ROWS = 3  # around the central row; those farther out mix more slices
+_CONE_ROWS = 2  # one on either side of the central row; those farther out mix more slices
 _LEVEL_ENOUGH = 0.03  # what is left of the cupping beyond this deserves a warning
 _LEAST_CHANGE = 0.01  # of a slice, RMS; sampling alone leaves the totals unequal by less
-_VISIBLE_CHANGE = 0.04  # likewise; a warning for less would be raised on most laboratory scans
-_THROUGH_NOISE = 0.75  # of the slice's noise, which the correction raises
+_VISIBLE_CHANGE = 0.035  # likewise; a warning for less would be raised on most laboratory scans
+_THROUGH_NOISE = 0.65  # of the slice's noise, which the correction raises
 _VISIBLE_RIM = 0.08  # above the middle
 _OBSTACLES = {
     Verdict.TRUNCATED: "the sample is wider than the field of view, which brightens the rim too",
@@ -87,8 +87,11 @@ def read_central_rows(
     return list(read_rows(straight.then(crop), [crop.slice_at(row) for row in chosen])[0])
 
 
-def find_coefficient(examples: Sequence[Array], geometry: Geometry, found: Findings) -> float:
-    cupping = _of_main_material(examples, geometry)
+def find_coefficient(
+    examples: Sequence[Array], central: Examples, geometry: Geometry, found: Findings
+) -> float:
+    """Estimate the coefficient. ``central`` gives the rows that are a slice's sinogram in a cone."""
+    cupping = _of_main_material(central(), geometry)
     totals = None
     if cupping.verdict not in (Verdict.CUPPED, Verdict.TRUNCATED, Verdict.WEDGE):
         totals = hardening_from_totals(examples, geometry)
@@ -104,7 +107,9 @@ def find_coefficient(examples: Sequence[Array], geometry: Geometry, found: Findi
     return found.estimate("hardening_found", coefficient)
 
 
-def cupping_warnings(examples: Sequence[Array], geometry: Geometry) -> list[Message]:
+def cupping_warnings(
+    examples: Sequence[Array], central: Examples, geometry: Geometry
+) -> list[Message]:
     """Warn of cupping that shows through the noise, with the coefficient that removes it."""
     totals = hardening_from_totals(examples, geometry)
     if totals is None or geometry.missing_wedge:
@@ -113,9 +118,9 @@ def cupping_warnings(examples: Sequence[Array], geometry: Geometry) -> list[Mess
         coefficient = totals.coefficient
         is_visible = totals.change > max(_VISIBLE_CHANGE, _THROUGH_NOISE * totals.noise)
         evidence = "The totals of the projections fall where the sample is thickest."
-    elif geometry.source_distance:
+    elif geometry.source_distance and totals.may_hide(_VISIBLE_CHANGE):
         # A round sample has equal totals anyway. A divergent beam is a tube's, and so hardens.
-        cupping = _of_main_material(examples, geometry)
+        cupping = _of_main_material(central(), geometry)
         coefficient = cupping.coefficient
         is_visible = cupping.verdict is Verdict.CUPPED and cupping.before > _VISIBLE_RIM
         evidence = f"The rim of the main material is {_against_middle(cupping.before)}."

@@ -72,11 +72,13 @@ def outcome_warnings(
     geometry: Geometry,
     detector_map: DetectorMap,
     angles: Array,
+    is_explained: bool,
 ) -> list[Message]:
+    """Warn of a fault. ``is_explained`` says that another warning names a cause of any misfit."""
     if binned and geometry.source_distance:
         binned = as_parallel(binned, geometry)
     fault = find_fault(binned, geometry) if binned else None
-    if fault is None:
+    if fault is None or (is_explained and fault.cause in (Cause.SHIFTS, Cause.UNKNOWN)):
         return []
     if fault.cause is Cause.SIGNAL:
         # Only the logarithm turns the values over.
@@ -154,8 +156,8 @@ def _advice(
                 "varied. Use “Align projections”, or check the order of the angles.",
             )
     return Message(
-        "The slice does not match the projections; the angular range may be wrong.",
+        "The slice does not match the projections, and the cause was not found.",
         "angles",
-        evidence=f"{off} That changes slowly along the scan. Check Angles first. Else the sample "
-        "may have moved or absorbed its own light, or the beam may diverge or harden.",
+        evidence=f"{off} That changes slowly along the scan. Check Angles. Else the sample may "
+        "have moved, changed or absorbed its own light, or the beam may diverge.",
     )

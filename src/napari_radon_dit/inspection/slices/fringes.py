@@ -13,6 +13,7 @@ from ...core.methods.dit import Dit
 from ...core.runtime.message import Message
 from ...core.runtime.validation import Array
 from ...core.sinogram.fan_rebinning import rebin
+from ...correct.rings.find_stripes import find_stripes
 from ...estimate.fringes import find_fringes
 
 _MAX_COLUMNS = 224  # of a wider slice, only a part of this size is made
@@ -20,7 +21,7 @@ _MAX_VIEWS = 360  # enough for that size
 _MIN_COLUMNS = 48
 _MIN_VIEWS = 0.5  # for each column; the streaks of fewer pass for fringes
 _WIDEST_WEDGE = 5  # degrees; a wider one darkens the surroundings of edges too
-_MAX_SLICES = 2
+_MAX_SLICES = 3
 
 
 def fringe_warnings(sinograms: Sequence[Array], geometry: Geometry, binning: int) -> list[Message]:
@@ -30,7 +31,7 @@ def fringe_warnings(sinograms: Sequence[Array], geometry: Geometry, binning: int
     if size < _MIN_COLUMNS or not is_dense or geometry.missing_wedge > _WIDEST_WEDGE:
         return []
     fringes = find_fringes([_small_slice(each, geometry) for each in sinograms[:_MAX_SLICES]])
-    if fringes is None or fringes.length is None:
+    if fringes is None:
         return []
     length = float(f"{fringes.length * binning:.2g}")
     return [
@@ -45,6 +46,7 @@ def fringe_warnings(sinograms: Sequence[Array], geometry: Geometry, binning: int
 
 
 def _small_slice(sinogram: Array, geometry: Geometry) -> Array:
+    sinogram = sinogram - find_stripes(sinogram, geometry.degrees, geometry.center)
     if geometry.size <= _MAX_COLUMNS:
         return Dit().slice_of(sinogram, geometry)
     some = np.argsort(geometry.degrees, kind="stable")[:: math.ceil(len(sinogram) / _MAX_VIEWS)]

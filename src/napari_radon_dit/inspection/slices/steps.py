@@ -128,15 +128,19 @@ def central_examples(given: StepInputs, found: Findings) -> Sequence[Array]:
     return read_central_rows(given[rows], given[straight], given[crop], central_slice)
 
 
-@step(after=[central_examples, geometry])
+@step(after=[examples, central_examples, geometry])
 def measured_hardening(given: StepInputs, found: Findings) -> float:
-    return find_coefficient(given[central_examples], given[geometry], found)
+    return find_coefficient(
+        given[examples], lambda: given[central_examples], given[geometry], found
+    )
 
 
-@step(["beam_hardening"], after=[rows, extend, central_examples, rough_geometry])
+@step(["beam_hardening"], after=[rows, extend, examples, central_examples, rough_geometry])
 def cupping(given: StepInputs, found: Findings) -> None:
     if not (given.recipe.beam_hardening or given[rows].signal == "emission" or given[extend]):
-        found.warnings += cupping_warnings(given[central_examples], given[rough_geometry].geometry)
+        found.warnings += cupping_warnings(
+            given[examples], lambda: given[central_examples], given[rough_geometry].geometry
+        )
 
 
 @step(["beam_hardening", "hardening_found"], after=[rows, crop, geometry, measured_hardening])

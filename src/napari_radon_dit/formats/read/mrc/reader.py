@@ -85,7 +85,8 @@ def _hint_axis(stack: Stack, path: Path, mdoc: Mdoc | None) -> None:
     derived = _DERIVED.fullmatch(path.name)
     if derived and not derived["pre"]:  # it keeps the title of the raw stack
         width = scan.stores["projections"].shape[-1]
-        scan.origin.stated.update(rotation_axis="vertical", axis_tilt=0.0, center=(width - 1) / 2)
+        scan.origin.stated["rotation_axis"] = "vertical"
+        scan.origin.stated["center"] = (width - 1) / 2
         scan.origin.notes.append("The stack is aligned, so its axis is the middle column.")
         return
     rotation = mdoc.number("RotationAngle") if mdoc else None
