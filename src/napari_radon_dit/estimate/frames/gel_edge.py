@@ -14,7 +14,8 @@ _MIN_COLUMNS = 64
 _MARGIN = 0.25  # of the width; the line lies within this, at either side
 _RECOVERY = 0.1  # of the width; the light returns within this
 _BRIGHT_ROWS = 75  # the percentile over the rows, which passes over much of the sample
-_FAINTEST = 0.12  # attenuation; a fainter line changes a slice little
+_VIGNETTING = 0.2  # attenuation; behind the line, the light is within this of the brightest
+_FAINTEST = 0.06  # attenuation; a fainter line changes a slice little
 _LEFT = 0.08  # of the line's depth; a wall of half a pixel leaves this much behind it
 _FADED = 0.12  # of the depth; what is left of the line counts as light from here on
 _FRINGE = 0.25  # of the depth; a line beside one so much brighter is a Fresnel fringe
@@ -54,7 +55,7 @@ def _line(shade: Array) -> _Line | None:
     for profile in shade:
         behind = np.lib.stride_tricks.sliding_window_view(profile, reach)[:margin].min(axis=1)
         depths = profile[:margin] - behind
-        is_deep = depths > _FAINTEST
+        is_deep = (depths > _FAINTEST) & (behind < profile.min() + _VIGNETTING)
         if not is_deep.any():
             continue
         peak = int(np.argmax(is_deep))

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core.runtime.validation import Array
 from .drift import Drift, find_drift
+from .from_mass import slow_jitter
 from .jitter import find_jitter
 from .strip import Strip
 
@@ -22,6 +23,8 @@ def find_movement(strip: Strip, spread: float | None, negligible: float) -> Move
     ``spread`` is the beam's signed 1 / R, or None if the angles are too unsure to pair any rays.
     """
     shifts = find_jitter(strip, negligible)
+    if shifts.any() and spread == 0:
+        shifts += slow_jitter(strip.shifted(shifts), shifts)
     drift = None if spread is None else find_drift(strip.shifted(shifts), spread, negligible)
     if drift:
         shifts = shifts + drift.shifts

@@ -5,6 +5,7 @@ and in local tomography. Its errors pile up in the slow part of the shifts, whic
 """
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
 from scipy import ndimage, sparse
 from scipy.sparse.linalg import spsolve
 
@@ -21,6 +22,8 @@ _BLUR_ROWS = 1.5
 _BLOCKS = 12  # of columns, which belong to the two halves in turn
 _AGREEMENT = 0.7  # the correlation of the halves, from which one predicts most of the other
 _TESTED_VIEWS = 96  # show whether there is any jitter
+_SLOW_DEGREE = 8
+_OWN_MOTION = 0.3  # of the width times the squared step; what the slow part leaves of it
 _MAX_ROUNDS = 8
 _SETTLED = 0.3  # of a negligible shift
 _SECOND_DIFFERENCE_GAIN = 1.5  # in variance: 1 + ¼ + ¼
@@ -44,10 +47,13 @@ def find_jitter(strip: Strip, negligible: float) -> Array:
     if not any(is_shaking):
         return shifts
 
-    # The sample's own curved paths put about this much into a second difference.
-    own_motion = width * np.radians(step) ** 2
     differences = sparse.diags_array([-0.5, 1, -0.5], offsets=[0, 1, 2], shape=(count - 2, count))
     differences = differences.tocsr()[is_predicted]
+    # The sample's own curved paths add to the second differences, but mostly by a slow part.
+    slow = legvander(np.linspace(-1, 1, count - 2), _SLOW_DEGREE)[is_predicted]
+    own_motion = _OWN_MOTION * width * np.radians(step) ** 2
+    design = sparse.hstack([differences, slow])
+    is_shift = sparse.diags_array(1.0 * (np.arange(design.shape[1]) < count))
     for _ in range(_MAX_ROUNDS):
         checkpoint()
         left = _registered(strip.shifted(shifts).values, strip.row_step)[:, is_predicted]
@@ -58,8 +64,8 @@ def find_jitter(strip: Strip, negligible: float) -> Array:
             noise = np.var(first - second) / 4 + own_motion**2
             # A Wiener filter, for shifts that are unrelated from view to view.
             damping = noise / (np.var(measured) / _SECOND_DIFFERENCE_GAIN)
-            normal = differences.T @ differences + damping * sparse.eye_array(count)
-            shifts[:, way] = spsolve(normal.tocsc(), differences.T @ measured)
+            normal = design.T @ design + damping * is_shift
+            shifts[:, way] = spsolve(normal.tocsc(), design.T @ measured)[:count]
         if np.std(shifts - before) < _SETTLED * negligible:
             break
     return shifts

@@ -11,6 +11,7 @@ from ...recipe.findings import Findings
 from ...recipe.model import Recipe
 from ..scan.corrected_rows import SampledRows
 
+_NEAR = 0.05  # of the width; rows so near the central one are nearly a fan
 _DECIMALS = 9  # a saved recipe then repeats the result exactly, and stays readable
 
 
@@ -54,7 +55,12 @@ def _open_angles(
     if problem := scan.origin.angle_problem:
         raise ValueError(problem)
     estimate = estimate_angles(rows.inside, rows.chain.views, count)
-    estimate = reconsidered(estimate, rows.inside[rows.rows.index(rows.best_row)], rows.chain.views)
+    if not estimate.sure and len(rows.rows) > 1:
+        # A sample that slips along the axis changes each row, but hardly their mean.
+        of_mean = estimate_angles(rows.inside.mean(axis=0, keepdims=True), rows.chain.views, count)
+        estimate = of_mean if of_mean.sure else estimate
+    is_near = np.abs(np.subtract(rows.rows, rows.best_row)) < _NEAR * rows.inside.shape[2]
+    estimate = reconsidered(estimate, rows.inside[is_near], rows.chain.views)
     if estimate.sure:
         found.notes.append(estimate.note)
     else:

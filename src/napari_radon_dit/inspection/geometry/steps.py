@@ -183,7 +183,8 @@ def expected_beam(given: StepInputs, found: Findings) -> StatedBeam:
     if row is not None:
         found.notes.append(f"Opposite rays put the central row at {row:g}.")
         return replace(stated, central_row=row)
-    found.warnings += far_central_row_warnings(nearest)
+    if given[strip_fit].climb is None:
+        found.warnings += far_central_row_warnings(nearest)
     return stated
 
 

@@ -90,7 +90,7 @@ def read_central_rows(
 def find_coefficient(
     examples: Sequence[Array], central: Examples, geometry: Geometry, found: Findings
 ) -> float:
-    """Estimate the coefficient. ``central`` gives the rows that are a slice's sinogram in a cone."""
+    """Estimate the coefficient. ``central`` gives a cone's rows that are a slice's sinogram."""
     cupping = _of_main_material(central(), geometry)
     totals = None
     if cupping.verdict not in (Verdict.CUPPED, Verdict.TRUNCATED, Verdict.WEDGE):
