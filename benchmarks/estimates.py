@@ -1,6 +1,7 @@
 """How often a slice is right with nothing typed, and how often the warnings tell the truth.
 
 python benchmarks/estimates.py 0 300
+python benchmarks/estimates.py 0 100 --field
 python benchmarks/estimates.py 0 300 --only "slits|border" --pictures misses
 """
 
@@ -12,6 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from field_trials import make_field_trial
 from matplotlib.image import imsave
 from scipy import ndimage
 from specimens import cross_section
@@ -46,6 +48,8 @@ _NAMING_WORDS = {
     "signal": "signal|images are",
     "bad views": "skip",
     "turn": "angle|angular range",
+    "beam": "cone|diverge|source",
+    "movement": "drift|shifted|moved",
     "lean": "tilt",
     "centre": "centre",
     "corrections": r"\b(air|background|border|slits?|rings?|replaced|wider)\b",
@@ -114,27 +118,31 @@ def _likely_cause(setup, recipe):
         return "bad views"
     if recipe.angles and np.abs(recipe.angles - setup.angles).max() > _ANGLE_TOLERANCE:
         return "turn"
+    if (setup.instrument == "cone") != (recipe.beam == "cone"):
+        return "beam"
     if abs((recipe.lean or 0) - setup.axis_tilt) > _AXIS_TILT_TOLERANCE:
         return "lean"
     if abs(recipe.center - setup.center) > _CENTER_TOLERANCE:
         return "centre"
-    return "corrections"
+    return "movement" if setup.features & {"jitter", "stage drift"} else "corrections"
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("first", type=int, help="the first seed")
     parser.add_argument("stop", type=int, help="the seed after the last")
+    parser.add_argument("--field", action="store_true", help="with blur, movement and cone beams")
     parser.add_argument("--only", default="", help="a pattern that a scan's description must match")
     parser.add_argument("--pictures", type=Path, help="a folder for a picture of each miss")
     options = parser.parse_args()
 
     tally = Counter()
     for seed in range(options.first, options.stop):
-        setup = make_setup(seed)
+        trial = make_field_trial(seed) if options.field else None
+        setup = trial.setup if trial else make_setup(seed)
         if not re.search(options.only, str(setup)):
             continue
-        verdict = judge(make_trial(seed))
+        verdict = judge(trial or make_trial(seed))
         tally[verdict.kind] += 1
         if verdict.kind == RIGHT:
             continue

@@ -122,3 +122,16 @@ def test_zingers_go_in_air_and_behind_the_sample_but_noise_stays(random):
 def test_single_photons_are_no_zingers(random):
     counts = random.poisson(0.02 + 0.5 * discs([(10, 5, 50, 1)], 100.3))
     assert not repaired(counts, ANGLES, "emission").any()
+
+
+@pytest.mark.parametrize("spot", [(1, 0.5), (0.3, 1, 0.3), (0.6, 1, 0.8)])
+def test_spots_of_up_to_three_pixels_go(spot):
+    random = np.random.default_rng(0)
+    clean = random.poisson(1000, (100, 1, 128)).astype("f4")
+    hit = clean.copy()
+    for view in range(5, 100, 10):
+        hit[view, 0, view : view + len(spot)] += 2000 * np.array(spot)
+    recipe = rd.Recipe(signal="transmission", center=64, air=False, drift=False, rings="off")
+    flats = np.full((1, 1, 128), 1000)
+    result = Inspector(rd.Scan(hit, np.arange(100) * 1.8, flats)).reconstruction_of(recipe)
+    assert np.abs(result.sinogram(0)).max() < 0.2

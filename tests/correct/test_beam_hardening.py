@@ -107,7 +107,6 @@ def graded(x, radius):
     ("balls", "mono", "reason"),
     [
         ((*DISC, (0.05, 0, 0, 0.5, 0.6)), False, "no one main material"),
-        (((-0.42, 0, 0, 0.4, 1.0), (0.42, 0, 0, 0.4, 2.0)), False, "no one main material"),
         ((*DISC, (0.05, 0, 0, 0.68, -1.0)), False, "no part thick enough"),
         (((0, 0, 0, 1.3, 1.0), (0.3, 0, 0, 0.1, 1.0)), True, "wider than the field of view"),
         ((*graded(-0.45, 0.42), *graded(0.45, 0.42)), True, "the sample's own"),

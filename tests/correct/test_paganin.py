@@ -10,7 +10,6 @@ from scipy import fft
 from scipy.ndimage import gaussian_filter
 
 import napari_radon_dit as rd
-from napari_radon_dit.estimate.frames.fringes import fringe_height
 from napari_radon_dit.pipeline.frames import Frames
 from napari_radon_dit.preview.session import Session
 
@@ -239,17 +238,19 @@ def test_energy_and_distance_come_from_the_file(frames, tmp_path, layout):
     assert "energy" not in rd.open_scan(tmp_path / "a.h5").origin.stated
 
 
-def test_only_fringes_bring_the_suggestion(frames):
-    def suggested(frames, **settings):
-        notes = Session(scan_of(frames)).reconstruction_of(rd.Recipe(**settings)).notes
-        return any("try phase retrieval" in note for note in notes)
+def test_only_fringes_bring_the_warning(frames):
+    def offered(frames, **settings):
+        warnings = Session(scan_of(frames)).reconstruction_of(rd.Recipe(**settings)).warnings
+        return [warning.remedy for warning in warnings if "fringes" in warning]
 
     random = np.random.default_rng(0)
-    assert suggested(random.normal(frames, 0.005).astype(np.float32))
-    assert not suggested(frames, **BY_LENGTH)
-    assert not suggested(frames, signal="emission")
-    absorbed = -20 * np.log(frames_of_ball(0, fine=1)).swapaxes(0, 1)
+    (remedy,) = offered(random.normal(frames, 0.002).astype(np.float32))
+    assert remedy == {
+        "phase": "paganin",
+        "phase_length": pytest.approx(BY_LENGTH["phase_length"], rel=0.25),
+    }
+    assert not offered(frames, **BY_LENGTH)
+    assert not offered(frames, signal="emission")
+    absorbed = frames_of_ball(0, fine=1) ** 20
     for noise in (0, 0.01, 0.1):
-        assert fringe_height(random.normal(absorbed, noise)) is None
-    absorbed[..., 13:15] += (-0.2, 0.2)  # a bad pair of columns
-    assert fringe_height(absorbed) is None
+        assert not offered(random.normal(absorbed, noise).astype(np.float32))

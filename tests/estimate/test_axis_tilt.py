@@ -133,6 +133,7 @@ def test_a_store_of_sinograms_is_judged_by_its_rows(tmp_path, monkeypatch):
 
 def test_large_frames_are_not_straightened_for_the_inspection(monkeypatch):
     monkeypatch.setattr(axis, "_QUICK_VALUES", 0)
+    monkeypatch.setattr("napari_radon_dit.inspection.geometry.read_strip.CHEAP_VALUES", 0)
     read = Frames._read
     lines = []
 

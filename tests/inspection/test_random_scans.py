@@ -4,6 +4,7 @@ from itertools import count, islice
 
 import pytest
 from estimates import FALSE_ALARM, RIGHT, SILENT, WARNED, judge
+from field_trials import make_field_trial
 from trials import make_setup, make_trial
 
 QUICK_WIDTH = 127
@@ -21,6 +22,13 @@ def test_small_random_scans_are_right_with_nothing_typed():
     assert SILENT not in kinds
     assert kinds.count(WARNED) <= 1
     assert kinds.count(FALSE_ALARM) <= 1
+
+
+@pytest.mark.slow
+def test_blurred_moving_scans_and_cones_are_right_with_nothing_typed():
+    kinds = [judge(make_field_trial(seed)).kind for seed in range(8)]
+    assert kinds.count(RIGHT) >= 7
+    assert SILENT not in kinds
 
 
 def test_the_judge_tells_a_right_slice_from_a_mirrored_one():

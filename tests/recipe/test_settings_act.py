@@ -33,6 +33,7 @@ def flawed_scan(distance):
     beam[:, :4] = 0
     counts = beam * np.exp(-lines) * np.linspace(0.9, 0.7, 60)[:, None, None]
     counts[..., 25] *= 0.97
+    counts[..., 14:24] *= 1 - 0.1 * np.hanning(10)
     counts[20] = 0
     counts = random.poisson(counts).astype("f4")
     counts[5, :, 30] = np.nan
@@ -56,8 +57,8 @@ def start(request, tmp_path_factory):
     return scan, recipe, outcome(scan, recipe, tmp_path_factory.mktemp("start"))
 
 
-# file_order has its tests among those of stored recipes.
-@pytest.mark.parametrize("name", sorted(set(SETTINGS) - {"file_order"}))
+# file_order has its tests among those of stored recipes, and movement needs denser views.
+@pytest.mark.parametrize("name", sorted(set(SETTINGS) - {"file_order", "movement"}))
 @pytest.mark.slow
 def test_a_setting_changes_the_volume_or_says_why_not(start, tmp_path, name):
     scan, recipe, (before, voxel, said_before) = start
@@ -68,6 +69,7 @@ def test_a_setting_changes_the_volume_or_says_why_not(start, tmp_path, name):
         "flats": tmp_path / "field.npy",
         "darks": tmp_path / "field.npy",
         "beam": "fan",
+        "align": "shifts",
         "method": "dit-tv",  # in a cone, DIT and FBP both stand for FDK
         "interpolation": "nearest",
     }

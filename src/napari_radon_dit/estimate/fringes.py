@@ -4,7 +4,7 @@ Blur never takes an edge below the level beside it, but a fringe does. The lengt
 that leaves no such dip in the mean profile of the edges that border on the lightest material.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,25 +12,27 @@ from scipy import fft, ndimage
 
 from ..core.runtime.validation import Array
 
-_STEP = 0.25  # pixels between the points of a profile
+_STEP = 0.5  # pixels between the points of a profile
 _PLACES = np.arange(-7, 8 + _STEP, _STEP)  # from the edge, towards the denser side
 _CLEAR = -4  # pixels; a fringe has faded here
 _HALF_RISE = 1.5  # pixels on either side, over which an edge's height is measured
 _FAINTEST_EDGE = 0.2  # of the steepest ones
-_ABOVE_NOISE = 11  # times the flattest tenth: five sigmas. Edges of noise have dips beside them
+_ABOVE_NOISE = 11  # times the flattest tenth: five sigmas of the noise
 _LIGHTEST_PERCENTILE = 5
 _CLEAREST_PERCENTILE = 40  # of the edges, by how level and light their surroundings are...
 _UNCLEAR = 0.25  # ...if that is within this share of their height...
 _FEWEST_PERCENTILE = 5  # ...or else so many at least
-_NOISY = 0.2  # in the median; more noise draws dips beside the edges that it makes steepest
 _CONCENTRIC = 0.97  # the cosine between an edge's normal and the way out from the middle
-_MIN_EDGES = 24
+_MAX_EDGES = 1500  # of a slice; more only cost time
+_MIN_EDGES = 50
 _MIN_WIDTH = 0.5  # pixels, σ; a sharper edge rings in any slice, and so is blurred to this
-_MIN_LENGTH = 0.6  # pixels; what is left of that ringing asks for less
+_MIN_LENGTH = 0.65  # pixels; what is left of that ringing asks for less
 _VISIBLE_DIP = 0.018  # of the height; texture and streaks leave less
 _SIGMAS = 5
+_MIX = 0.4  # of the noise; with less, edges are found better and their dip is measured worse
+_BORNE_OUT = 0.35  # of the dip
 _GONE = 0.002  # of the height
-_LENGTHS = np.geomspace(0.3, 60, 120)  # pixels, 5 % apart
+_LENGTHS = np.geomspace(0.5, 40, 90)  # pixels, 5 % apart
 _PADDING = 7  # times the longest length, over which its kernel fades
 
 
@@ -40,9 +42,35 @@ class Fringes:
     length: float  # pixels
 
 
-def find_fringes(slices: Sequence[Array]) -> Fringes | None:
-    """Return the fringes of some square slices, or None if their edges show none."""
-    profiles, widths = map(np.concatenate, zip(*map(_edges, slices), strict=True))
+def find_fringes(slices: Sequence[Array], noise: Callable[[], Sequence[Array]]) -> Fringes | None:
+    """Return the fringes at the edges of some square slices, or None if they show none.
+
+    ``noise`` gives slices of noise alone, with the same statistics.
+    """
+    profiles = _clearest_profiles(slices, slices)
+    if profiles is None:
+        return None
+    profile = profiles.mean(axis=0)
+    deepest = np.argmin(profile[_PLACES < 0])
+    depth = -float(profile[deepest])
+    if depth < max(_VISIBLE_DIP, _SIGMAS * profiles[:, deepest].std() / np.sqrt(len(profiles))):
+        return None
+    length = _shortest_length(profile)
+    if length is None or length < _MIN_LENGTH:
+        return None
+    # Noise that makes an edge steep, and so has it chosen, also draws a dip beside it. These two
+    # mixtures share no noise, so edges are chosen in one and measured in the other.
+    mixed_in = _MIX * np.array(noise())
+    held_out = _clearest_profiles(list(mixed_in + slices), list(-mixed_in / _MIX**2 + slices))
+    if held_out is None or -held_out[:, deepest].mean() < _BORNE_OUT * depth:
+        return None
+    return Fringes(depth, length)
+
+
+def _clearest_profiles(slices: Sequence[Array], measured: Sequence[Array]) -> Array | None:
+    """Choose edges in ``slices``, and return their profiles in ``measured``, over their height."""
+    found = map(_edges, slices, measured)
+    profiles, held_out, widths = map(np.concatenate, zip(*found, strict=True))
     heights = _at(profiles, _HALF_RISE) - _at(profiles, -_HALF_RISE)
     if np.count_nonzero(heights > 0) < 4 * _MIN_EDGES:
         return None
@@ -53,24 +81,18 @@ def find_fringes(slices: Sequence[Array]) -> Fringes | None:
     chosen = unclear <= np.clip(_UNCLEAR, fewest, most)
     # A surface that meets the slice at a slant looks broader, which fills in the dip.
     chosen &= widths <= np.median(widths[chosen])
-    if chosen.sum() < _MIN_EDGES or np.median(unclear[chosen]) > _NOISY:
+    if chosen.sum() < _MIN_EDGES:
         return None
 
-    blur = np.sqrt(max(_MIN_WIDTH**2 - np.mean(widths[chosen]) ** 2, _STEP**2 / 4))
-    profiles = ndimage.gaussian_filter1d(profiles[chosen], blur / _STEP, mode="nearest")
+    blur = np.sqrt(max(_MIN_WIDTH**2 - np.mean(widths[chosen]) ** 2, _STEP**2 / 16))
+    profiles = ndimage.gaussian_filter1d(held_out[chosen], blur / _STEP, mode="nearest")
     profiles = (profiles - _at(profiles, _CLEAR)[:, None]) / heights[chosen].mean()
     profiles[:, _PLACES <= _CLEAR] = 0
-    profile = profiles.mean(axis=0)
-    deepest = np.argmin(profile[_PLACES < 0])
-    depth = -float(profile[deepest])
-    if depth < max(_VISIBLE_DIP, _SIGMAS * profiles[:, deepest].std() / np.sqrt(len(profiles))):
-        return None
-    length = _shortest_length(profile)
-    return Fringes(depth, length) if length and length >= _MIN_LENGTH else None
+    return profiles
 
 
-def _edges(image: Array) -> tuple[Array, Array]:
-    """Return the profiles across a slice's edges, above its lightest level, and their widths."""
+def _edges(image: Array, measured: Array) -> tuple[Array, Array, Array]:
+    """Return both images' profiles across the first one's edges, and those edges' widths."""
     gradient = np.array([ndimage.gaussian_filter(image, 1, order) for order in ((1, 0), (0, 1))])
     steepness = np.hypot(*gradient)
     size = len(image)
@@ -88,13 +110,15 @@ def _edges(image: Array) -> tuple[Array, Array]:
     # A ring from the detector or from a gel's edge has a dip on its inner side.
     outwards = points - size // 2
     is_edge &= (normals * outwards).sum(axis=0) < _CONCENTRIC * np.hypot(*outwards)
+    is_edge = np.flatnonzero(is_edge)[:: is_edge.sum() // _MAX_EDGES + 1]
     before, peak, after = np.array([before, peak, after])[:, is_edge]
     offsets = (after - before) / (2 * (2 * peak - before - after))
     places = points[:, is_edge, None] + normals[:, is_edge, None] * (offsets[:, None] + _PLACES)
     # The slope of a blurred edge is a Gaussian, to whose variance the gradient has added 1.
     variances = 1 / np.log(peak**2 / (before * after)) - 1
-    profiles = ndimage.map_coordinates(image - lightest, places, order=3)
-    return profiles, np.sqrt(np.maximum(variances, 0))
+    profiles = ndimage.map_coordinates(image - lightest, places)
+    held_out = profiles if measured is image else ndimage.map_coordinates(measured, places)
+    return profiles, held_out, np.sqrt(np.maximum(variances, 0))
 
 
 def _at(profiles: Array, place: float) -> Array:
@@ -103,7 +127,8 @@ def _at(profiles: Array, place: float) -> Array:
 
 def _shortest_length(profile: Array) -> float | None:
     padding = round(_PADDING * _LENGTHS[-1] / _STEP)
-    padded = np.pad(profile, padding, "edge")
+    after = fft.next_fast_len(2 * padding, real=True) - padding - len(profile)
+    padded = np.pad(profile, (padding, after), "edge")
     frequencies = 2 * np.pi * fft.rfftfreq(len(padded), _STEP)
     responses = 1 / (1 + np.outer(_LENGTHS, frequencies) ** 2)
     filtered = fft.irfft(fft.rfft(padded) * responses, len(padded))

@@ -25,7 +25,7 @@ from .geometry.alignment import search_bytes, wants_search
 from .geometry.read_strip import strip_bytes
 from .runner import InspectionStep, StepRun, StepRunner
 from .scan import steps as scan_steps
-from .scan.choose_rows import row_count
+from .scan.choose_rows import CHEAP_VALUES, row_count
 from .scan.detector_crop import rows_read_along
 from .scan.identity import ScanId, for_this_scan
 from .scan.migration import migrated, with_beam_recorded, without_later_corrections
@@ -90,6 +90,8 @@ class Inspector:
         kept = values * (frames.dtype.itemsize + 4) + frames.decoding_bytes
         along = rows_read_along(detector, self._silent_run(recipe)[scan_steps.crop])
         kept += views * len(along) * width * frames.dtype.itemsize
+        if frames.packed and views * height * width <= CHEAP_VALUES:
+            kept += views * height * width * frames.dtype.itemsize
         passing = max(4 * (_ROW_COPIES - 1) * values, strip_bytes(views, height, width))
         if wants_search(self._for_this_scan(recipe, Findings())):
             passing = max(passing, search_bytes(Shape(height, views, width)))

@@ -11,7 +11,7 @@ from ..core.runtime.progress import tracked
 from ..formats.scan import Scan
 from ..recipe.declaration import Stage
 from ..recipe.fields import SETTINGS
-from ..recipe.model import Recipe, with_estimates, with_settings, without_estimates
+from ..recipe.model import Recipe, reopened, with_estimates, with_settings, without_estimates
 from .reconstruction import Reconstruction
 
 Place = tuple[int, ...]  # along the leading axes
@@ -29,6 +29,8 @@ _SHARED_STAGES = (
 _SHARED = frozenset(name for name, setting in SETTINGS.items() if setting.stage in _SHARED_STAGES)
 _OWN_DESPITE_STAGE = frozenset({"extend"})  # a stain may reach the edge where another does not
 _MAX_CANDIDATES = 4  # for the geometry; each costs an inspection
+_NO_CHANNELS = ("time", "position")
+_MIN_CHANNEL_OFFSET = 0.5  # pixels; the centres of two stains are estimated no more alike
 _MAX_NAMES = 3
 
 
@@ -66,7 +68,7 @@ def inspect_series(scan: Scan, recipe: Recipe, inspect: Inspect) -> Volumes:
     shared = _with_shared_estimates(recipe, leader)
     places = list(np.ndindex(*(axis.length for axis in axes)))
     members = {
-        place: leader if place == lead else inspect(with_settings(shared, series=place))
+        place: leader if place == lead else inspect(_following(shared, axes, lead, place, inspect))
         for place in tracked(places, "Inspecting each series")
     }
     for place, member in members.items():
@@ -89,8 +91,10 @@ def inspect_series(scan: Scan, recipe: Recipe, inspect: Inspect) -> Volumes:
 def recipe_of_series(scan: Scan, recipe: Recipe, place: Place, inspect: Inspect) -> Recipe:
     """Return the recipe for one member of ``series="all"``, without inspecting all the others."""
     lead, leader = _leader(scan.series_axes, recipe, inspect)
-    own = recipe if place == lead else _with_shared_estimates(recipe, leader)
-    return with_settings(own, series=place)
+    if place == lead:
+        return with_settings(recipe, series=place)
+    shared = _with_shared_estimates(recipe, leader)
+    return _following(shared, scan.series_axes, lead, place, inspect)
 
 
 def name_of(axes: tuple[SeriesAxis, ...], place: Place) -> str:
@@ -101,13 +105,36 @@ def _leader(
     axes: tuple[SeriesAxis, ...], recipe: Recipe, inspect: Inspect
 ) -> tuple[Place, Reconstruction]:
     """Pick the first channel with the fewest warnings, since a faint stain may mislead."""
-    counts = [1 if axis.kind in ("time", "position") else axis.length for axis in axes]
+    counts = [1 if axis.kind in _NO_CHANNELS else axis.length for axis in axes]
     tried = {}
     for place in list(np.ndindex(*counts))[:_MAX_CANDIDATES]:
         tried[place] = inspect(with_settings(recipe, series=place))
         if not tried[place].warnings:
             break
     return min(tried.items(), key=lambda item: len(item[1].warnings))
+
+
+def _following(
+    shared: Recipe, axes: tuple[SeriesAxis, ...], lead: Place, place: Place, inspect: Inspect
+) -> Recipe:
+    """Return a series' recipe, with a shift if its channel's filter moves the picture sideways."""
+    own = with_settings(shared, series=place)
+    channel = tuple(
+        0 if axis.kind in _NO_CHANNELS else index for axis, index in zip(axes, place, strict=True)
+    )
+    if channel == lead:
+        return own
+    centers = []
+    for each in (lead, channel):
+        alone = inspect(with_settings(reopened(shared, ["center"]), series=each))
+        if any(warning.setting == "center" for warning in alone.warnings):
+            return own
+        centers.append(alone.recipe.center or 0.0)
+    offset = round(centers[1] - centers[0], 2)
+    if abs(offset) < _MIN_CHANNEL_OFFSET:
+        return own
+    moved = shared.shifts or shared.movement_found or [(0, 0)] * alone.detector.projections.shape[0]
+    return with_settings(own, shifts=[(down, across + offset) for down, across in moved])
 
 
 def _with_shared_estimates(recipe: Recipe, leader: Reconstruction) -> Recipe:

@@ -42,6 +42,10 @@ def unused_settings(recipe: Recipe, method: Method, rows: int, has_rows: bool) -
     unused_if(recipe.signal == "transmission", "the images are transmission", "bleaching")
     unused_if(recipe.beam_hardening != "auto", "beam hardening is not automatic", "hardening_found")
     unused_if("angles" not in recipe.guessed, "a list of angles is given", "angle_range")
+    has_shifts = recipe.shifts is not None
+    unused_if(
+        has_shifts or not recipe.movement, "it is overruled or switched off", "movement_found"
+    )
     unused_if(not recipe.lean, "there is no axis tilt", "lean_pivot")
     unused_if(recipe.dtype == "float32", "32-bit floats are not scaled", "value_range")
     is_searched = {"lean", "shifts"} & set(recipe.guessed)

@@ -22,7 +22,7 @@ from ...core.sinogram.fan_rebinning import rebin, reproject
 from ...core.sinogram.truncation import is_truncated
 from .main_material import BLUR, ValueRange, away_from_edges, blurred, outline, scatter
 
-_MAX_COLUMNS = 320  # cupping is broad, but a small sample must keep an inside
+MAX_COLUMNS = 320  # cupping is broad, but a small sample must keep an inside
 _WIDEST_WEDGE = 10  # degrees; a wider one shades the sample as much as hardening does
 _MIN_PIXELS = 160  # of the main material: twenty for each zone
 _MIN_INSIDE = 0.2  # of the sample; with less away from its edges, it is all walls
@@ -74,8 +74,8 @@ def estimate_hardening(sinograms: Sequence[Array], geometry: Geometry) -> Cuppin
         return Cupping(Verdict.THIN)
     typical = float(np.square(views, dtype=float).sum() / total)
     views /= np.float32(typical)
-    factor = math.ceil(geometry.size / _MAX_COLUMNS)
-    small = _binned_geometry(geometry, factor)
+    factor = math.ceil(geometry.size / MAX_COLUMNS)
+    small = binned_geometry(geometry, factor)
     cupping = _level(bin_means(views, factor), bin_means(views**2, factor), small)
     return replace(cupping, coefficient=cupping.coefficient / typical)
 
@@ -175,7 +175,7 @@ def _slices(sinograms: Array, geometry: Geometry) -> Array:
     return np.array([Dit().slice_of(sinogram, geometry) for sinogram in sinograms])
 
 
-def _binned_geometry(geometry: Geometry, factor: int) -> Geometry:
+def binned_geometry(geometry: Geometry, factor: int) -> Geometry:
     width = geometry.width // factor
     center = pixel_to_bin(geometry.center, factor)
     distance = geometry.source_distance

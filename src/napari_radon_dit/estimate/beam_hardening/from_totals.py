@@ -4,6 +4,7 @@ True line integrals have the same total from every side, whatever the sample is 
 the first of the Helgason-Ludwig conditions. It says nothing of a sample that is round and even.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -14,11 +15,11 @@ from ...core.arrays.binning import bin_means
 from ...core.geometry.scan_geometry import Geometry
 from ...core.runtime.validation import Array
 from ...core.sinogram.fan_rebinning import rebin
+from .find_coefficient import MAX_COLUMNS, binned_geometry
 
 _HARMONICS = np.arange(2, 18, 2)  # opposite views are hardened alike, so only even ones tell
 _MIN_VIEWS = 48
 _MAX_VIEWS = 400
-_MAX_COLUMNS = 320  # cupping is broad
 _SURE_SIGMAS = 4
 
 
@@ -47,8 +48,10 @@ def hardening_from_totals(sinograms: Sequence[Array], geometry: Geometry) -> Fro
     if len(geometry.directions) < _MIN_VIEWS or geometry.half_acquisition:
         return None
     order = np.argsort(geometry.degrees, kind="stable")[:: len(geometry.angles) // _MAX_VIEWS + 1]
-    some = replace(geometry, angles=tuple(geometry.degrees[order].tolist()))
-    views = np.array([rebin(each[order], some)[0] for each in sinograms], float)
+    binning = math.ceil(geometry.size / MAX_COLUMNS)
+    some = binned_geometry(replace(geometry, angles=tuple(geometry.degrees[order])), binning)
+    binned = (bin_means(each[order], binning) for each in sinograms)
+    views = np.array([rebin(each, some)[0] for each in binned], float)
     basis = _even_harmonics(some)
     totals = views.sum(axis=2) @ basis
     squares = np.square(views).sum(axis=2) @ basis
@@ -77,9 +80,8 @@ def _even_harmonics(geometry: Geometry) -> Array:
 
 def _change_rate_and_noise(views: Array, coefficient: float) -> tuple[float, float]:
     """Compare spectra that are weighted as in a slice, after a blur of one binned column."""
-    binning = -(-views.shape[2] // _MAX_COLUMNS)
-    plain = fft.rfft(bin_means(views, binning))
-    squared = fft.rfft(bin_means(np.square(views), binning))
+    plain = fft.rfft(views)
+    squared = fft.rfft(np.square(views))
     frequencies = np.linspace(0, np.pi, plain.shape[2])
     frequencies[0] = frequencies[1] / 4  # the mean stands for the middle of the slice's spectrum
     weights = np.sqrt(frequencies * np.exp(-(frequencies**2)))

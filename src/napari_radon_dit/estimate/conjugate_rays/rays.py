@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.polynomial.polynomial import polyvander
 from scipy import ndimage
 
 from ...core.arrays.binning import bin_means
@@ -118,10 +119,10 @@ class ConjugateRays:
         if kept.sum() < _MIN_RAYS:
             return None
 
-        conjugates = _cubic(self._values, columns[:, None], axis=2)
-        conjugates = _cubic(conjugates, later[None], axis=1)
+        conjugates = _cubic(self._values, columns, axis=2, shared=1)
+        conjugates = _cubic(conjugates, later, axis=1, shared=0)
         if self.row_step and tilt:
-            conjugates = _cubic(conjugates, rows[:, None], axis=0)
+            conjugates = _cubic(conjugates, rows, axis=0, shared=1)
         row, view, column = np.nonzero(kept)
         residual = self._slopes[row, view, column] - _slopes(conjugates)[kept]
         moving = self.moving[row, view, column]
@@ -217,10 +218,13 @@ def _part(places: Array, parts: int) -> Array:
     return (places - places.min()) * parts // (np.ptp(places) + 1)
 
 
-def _cubic(values: Array, places: Array, axis: int) -> Array:
-    """Interpolate by Catmull-Rom along ``axis``, at ``places`` that broadcast over the others."""
+def _cubic(values: Array, places: Array, axis: int, shared: int) -> Array:
+    """Interpolate by Catmull-Rom along ``axis``. ``places`` lack the ``shared`` axis."""
+    lines = np.moveaxis(values, shared, -1)
+    axis -= axis > shared
     below = np.floor(places).astype(np.intp)
-    weights = ((places - below)[..., None] ** np.arange(4) @ CATMULL_ROM).astype(np.float32)
-    taps = np.clip(below[..., None] + np.arange(-1, 3), 0, values.shape[axis] - 1)
-    terms = (np.take_along_axis(values, taps[..., i], axis) * weights[..., i] for i in range(4))
-    return np.asarray(sum(terms))
+    weights = (polyvander(places - below, 3) @ CATMULL_ROM).astype(np.float32)
+    index = list(np.indices(places.shape)[..., None])
+    index[axis] = np.clip(below[..., None] + np.arange(-1, 3), 0, lines.shape[axis] - 1)
+    taps = np.ascontiguousarray(lines)[index[0], index[1]]
+    return np.moveaxis(np.einsum("abtn,abt->abn", taps, weights), -1, shared)

@@ -46,8 +46,8 @@ def _correlation(values: Array, changes: Array) -> float:
     steepness = ndimage.maximum_filter1d(np.abs(slopes), 2 * _SLOPE_BLUR + 1)[..., 1:-1]
     is_flat = steepness <= np.quantile(steepness, _FLATTEST_SHARE)
     steps = np.diff(changes)
-    first = np.abs(steps[..., 1:][is_flat]).mean()
-    second = np.abs(np.diff(steps)[is_flat]).mean()
+    first = np.median(np.abs(steps[..., 1:][is_flat]))
+    second = np.median(np.abs(np.diff(steps)[is_flat]))
     if not first:
         return 0.0
     ratios = (3 - 4 * _CORRELATIONS + _CORRELATIONS**4) / (1 - _CORRELATIONS)

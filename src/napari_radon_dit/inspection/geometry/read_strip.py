@@ -11,6 +11,7 @@ from ...core.runtime.validation import Array
 from ...correct.crop_and_bin import Crop
 from ...estimate.movement.strip import Strip
 from ...pipeline.frames import Frames
+from ..scan.choose_rows import CHEAP_VALUES
 from ..scan.corrected_rows import SampledRows
 from .pose import Pose
 
@@ -18,8 +19,9 @@ _BINNED_WIDTH = 100
 _ROWS = 32  # after binning; enough to follow a drift of a few rows
 _MIN_ROWS = 14  # the blur and the shifts use up eight
 _MAX_ROW_BIN = 4  # when the user asks for an alignment, whose shifts may be large
-_CHEAP_VALUES = 2**23  # may be decoded unasked
-_CHEAP_CONE_VALUES = 2**26  # likewise in a cone, whose first slice needs many rows anyway
+_CHEAP_CONE_VALUES = (
+    2**26
+)  # may be read unasked in a cone, whose first slice needs many rows anyway
 _STRIP_COPIES = 10  # blurred, shifted and differentiated
 
 
@@ -35,7 +37,7 @@ class StripPlan:
     def of(cls, height: int, middle_row: int, is_cone: bool, is_asked: bool) -> "StripPlan":
         if is_asked:
             return cls(middle_row, math.inf, int(np.clip(height // (2 * _ROWS), 1, _MAX_ROW_BIN)))
-        return cls(middle_row, _CHEAP_CONE_VALUES if is_cone else _CHEAP_VALUES)
+        return cls(middle_row, _CHEAP_CONE_VALUES if is_cone else CHEAP_VALUES)
 
     def rows(self, frames: Frames, usable: range) -> range | None:
         """Return the strip's rows among the ``usable`` ones, or None if too few are affordable."""

@@ -16,7 +16,7 @@ from ...estimate.source_distance.find_source_distance import Divergence
 from ...recipe.declaration import Stage
 from ...recipe.findings import Findings
 from ..runner import StepInputs, step
-from ..scan.steps import oriented, rows
+from ..scan.steps import decoded, oriented, rows
 from .alignment import search, wants_search
 from .angles import find_angles, find_direction
 from .axis_tilt import AxisTilt, judge_axis_tilt, measure_in_beam
@@ -99,6 +99,7 @@ def given_axis_tilt(given: StepInputs, found: Findings) -> float | None:
         given_axis_tilt,
         measured_axis_tilt,
         rows,
+        decoded,
         oriented,
         angles,
         has_opposites,
@@ -115,7 +116,7 @@ def strip_fit(given: StepInputs, found: Findings) -> StripFit:
     spread = given[rough_spread]
     is_asked = wants_search(recipe)
     return fit_strip(
-        given[rows],
+        replace(given[rows], chain=replace(chain, detector=given[decoded])),
         given[oriented],
         Pose.of(chain, degrees, None, recipe),
         given[angles],

@@ -20,7 +20,7 @@ from .overview import Overview
 
 _MAX_ROWS = 9
 _MIN_ROWS = 3  # near the top, the middle and the bottom
-_MAX_VALUES = 2**23  # fewer rows are taken from very large sinograms
+CHEAP_VALUES = 2**23  # may be read unasked, so fewer rows are taken from very large sinograms
 _WELL_LIT = 0.8  # of the widest lit row; a shorter one would narrow the columns of all
 
 
@@ -34,7 +34,7 @@ class ChosenRows:
 
 def row_count(detector: Detector) -> int:
     views, height, width = detector.projections.shape
-    return min(int(np.clip(_MAX_VALUES // (views * width), _MIN_ROWS, _MAX_ROWS)), height)
+    return min(int(np.clip(CHEAP_VALUES // (views * width), _MIN_ROWS, _MAX_ROWS)), height)
 
 
 def find_layout(

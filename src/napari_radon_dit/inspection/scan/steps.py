@@ -1,5 +1,6 @@
 """The steps from the stored arrays to a few corrected rows, which stand for the whole scan."""
 
+import math
 from dataclasses import replace
 
 from ...core.runtime.validation import Array
@@ -10,7 +11,7 @@ from ...recipe.declaration import Stage
 from ...recipe.findings import Findings
 from ..runner import StepInputs, step
 from .bad_views import find_views
-from .choose_rows import ChosenRows, find_layout
+from .choose_rows import CHEAP_VALUES, ChosenRows, find_layout
 from .corrected_rows import SampledRows, correct_rows
 from .detector_crop import crop_of, rows_read_along
 from .orientation import Oriented, Stored, orient, stored_frames
@@ -61,9 +62,18 @@ def rows_to_hold(given: StepInputs, found: Findings) -> list[int]:
     return sorted({*given[layout].rows, *rows_read_along(given[detector], given[unbinned_crop])})
 
 
-@step(after=[detector, rows_to_hold])
+@step(after=[detector])
+def decoded(given: StepInputs, found: Findings) -> Detector:
+    """Hold all of a small, compressed scan, so that more of its rows need no second pass."""
+    frames = given[detector].projections
+    if frames.packed and math.prod(frames.shape) <= CHEAP_VALUES:
+        return given[detector].holding(range(frames.shape[1]))
+    return given[detector]
+
+
+@step(after=[decoded, rows_to_hold])
 def held(given: StepInputs, found: Findings) -> Detector:
-    return given[detector].holding(given[rows_to_hold])
+    return given[decoded].holding(given[rows_to_hold])
 
 
 @step([Stage.VIEWS, Stage.ANGLES, "guessed"], after=[held, layout])

@@ -21,7 +21,8 @@ _MAX_VIEWS = 360  # enough for that size
 _MIN_COLUMNS = 48
 _MIN_VIEWS = 0.5  # for each column; the streaks of fewer pass for fringes
 _WIDEST_WEDGE = 5  # degrees; a wider one darkens the surroundings of edges too
-_MAX_SLICES = 3
+_INSIDE = 0.9  # of the field of view, whose own rim is no edge of the sample
+_SMALL_SLICES = 3  # have as many edges as the best part of a large one
 
 
 def fringe_warnings(sinograms: Sequence[Array], geometry: Geometry, binning: int) -> list[Message]:
@@ -30,7 +31,15 @@ def fringe_warnings(sinograms: Sequence[Array], geometry: Geometry, binning: int
     is_dense = len(geometry.directions) >= _MIN_VIEWS * size
     if size < _MIN_COLUMNS or not is_dense or geometry.missing_wedge > _WIDEST_WEDGE:
         return []
-    fringes = find_fringes([_small_slice(each, geometry) for each in sinograms[:_MAX_SLICES]])
+    count = _SMALL_SLICES if geometry.size <= _MAX_COLUMNS else 1
+    parts = [_small_part(each, geometry) for each in sinograms[:count]]
+
+    def noise() -> list[Array]:
+        """Negate every other view, which cancels the sample."""
+        signs = (-1) ** np.argsort(np.argsort(parts[0][1].degrees)).astype(np.float32)[:, None]
+        return [Dit().slice_of(views * signs, small) for views, small in parts]
+
+    fringes = find_fringes([Dit().slice_of(*part) for part in parts], noise)
     if fringes is None:
         return []
     length = float(f"{fringes.length * binning:.2g}")
@@ -45,29 +54,27 @@ def fringe_warnings(sinograms: Sequence[Array], geometry: Geometry, binning: int
     ]
 
 
-def _small_slice(sinogram: Array, geometry: Geometry) -> Array:
+def _small_part(sinogram: Array, geometry: Geometry) -> tuple[Array, Geometry]:
+    """Return the views of the whole slice, or of the part around its steepest edge."""
     sinogram = sinogram - find_stripes(sinogram, geometry.degrees, geometry.center)
     if geometry.size <= _MAX_COLUMNS:
-        return Dit().slice_of(sinogram, geometry)
+        return sinogram, geometry
     some = np.argsort(geometry.degrees, kind="stable")[:: math.ceil(len(sinogram) / _MAX_VIEWS)]
     views, parallel = rebin(sinogram[some], replace(geometry, angles=tuple(geometry.degrees[some])))
     middle = _MAX_COLUMNS // 2
     small = Geometry.of(len(views), _MAX_COLUMNS, parallel.degrees, middle, extend=True)
 
-    def slice_around(values: Array, centers: Array) -> Array:
+    def around(values: Array, centers: Array) -> Array:
         columns = np.rint(centers).astype(int)[:, None] + np.arange(-middle, middle)
-        window = np.take_along_axis(values, np.clip(columns, 0, values.shape[1] - 1), axis=1)
-        return Dit().slice_of(window, small)
+        return np.take_along_axis(values, np.clip(columns, 0, values.shape[1] - 1), axis=1)
 
-    # The part is the one around the steepest edge of a binned slice.
     binning = math.ceil(geometry.width / _MAX_COLUMNS)
     axis = np.full(len(views), parallel.center)
-    steepness = ndimage.gaussian_gradient_magnitude(
-        slice_around(bin_means(views, binning), axis / binning), 1
-    )
+    binned = Dit().slice_of(around(bin_means(views, binning), axis / binning), small)
+    steepness = ndimage.gaussian_gradient_magnitude(binned, 1)
     offsets = binning * (np.indices(steepness.shape) - middle)
     seen_from_all_sides = parallel.width - 1 - parallel.reach
-    steepness[np.hypot(*offsets) > 0.9 * seen_from_all_sides] = 0
+    steepness[np.hypot(*offsets) > _INSIDE * seen_from_all_sides] = 0
     down, across = offsets.reshape(2, -1)[:, np.argmax(steepness)]
     radians = np.radians(parallel.degrees)
-    return slice_around(views, axis + across * np.cos(radians) - down * np.sin(radians))
+    return around(views, axis + across * np.cos(radians) - down * np.sin(radians)), small

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from ...core.geometry.detector_map import DetectorMap
 from ...core.geometry.scan_geometry import Geometry
 from ...core.methods import Method
+from ...core.runtime.message import Message
 from ...core.runtime.validation import Array
 from ...correct.beam_hardening import Hardening
 from ...correct.dust import can_show_dust
@@ -106,10 +107,14 @@ def extend(given: StepInputs, found: Findings) -> bool:
 
 @step(["dust"], after=[rows, rough_geometry])
 def dust(given: StepInputs, found: Findings) -> None:
+    can_show = can_show_dust(given[rough_geometry].geometry)
+    if given.recipe.dust and not can_show:
+        summary = "Remove dust is not used, because it needs a whole turn of 360°."
+        found.warn(Message(summary, "dust", {"Reset it": {"dust": None}}))
     if given.recipe.dust is not None:
         return
     lacks_flats = given[rows].signal == "transmission" and not given[rows].chain.detector.flats
-    if found.estimate("dust", lacks_flats and can_show_dust(given[rough_geometry].geometry)):
+    if found.estimate("dust", lacks_flats and can_show):
         found.notes.append("There are no flats, so the shadows of dust are removed by symmetry.")
 
 

@@ -37,7 +37,7 @@ def of_geometry(made: Reconstruction) -> str:
         f"{span:.4g}°" + " auto" * made.angles_are_estimated,
         recipe.beam or "parallel",
         f"axis tilt {recipe.lean or 0:.2g}°",
-        "aligned" if recipe.shifts else "",
+        "aligned" if recipe.shifts else "movement corrected" if recipe.movement_found else "",
         "reversed" if recipe.reverse != bool(recipe.axis_backwards) else "",
         "padded" if recipe.extend else "",
     )
