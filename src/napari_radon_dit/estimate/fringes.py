@@ -29,6 +29,7 @@ _MIN_WIDTH = 0.5  # pixels, σ; a sharper edge rings in any slice, and so is blu
 _MIN_LENGTH = 0.65  # pixels; what is left of that ringing asks for less
 _VISIBLE_DIP = 0.018  # of the height; texture and streaks leave less
 _SIGMAS = 5
+_BEYOND_NOISE = 4  # times the noise beside the edges, which draws no deeper dip
 _MIX = 0.4  # of the noise; with less, edges are found better and their dip is measured worse
 _BORNE_OUT = 0.35  # of the dip
 _GONE = 0.002  # of the height
@@ -50,7 +51,7 @@ def find_fringes(slices: Sequence[Array], noise: Callable[[], Sequence[Array]]) 
     profiles = _clearest_profiles(slices, slices)
     if profiles is None:
         return None
-    profile = profiles.mean(axis=0)
+    profile = profiles.mean(axis=0) * (_PLACES > _CLEAR)
     deepest = np.argmin(profile[_PLACES < 0])
     depth = -float(profile[deepest])
     if depth < max(_VISIBLE_DIP, _SIGMAS * profiles[:, deepest].std() / np.sqrt(len(profiles))):
@@ -58,6 +59,8 @@ def find_fringes(slices: Sequence[Array], noise: Callable[[], Sequence[Array]]) 
     length = _shortest_length(profile)
     if length is None or length < _MIN_LENGTH:
         return None
+    if depth > _BEYOND_NOISE * np.median(profiles[:, _PLACES <= _CLEAR].std(axis=1)):
+        return Fringes(depth, length)
     # Noise that makes an edge steep, and so has it chosen, also draws a dip beside it. These two
     # mixtures share no noise, so edges are chosen in one and measured in the other.
     mixed_in = _MIX * np.array(noise())
@@ -87,7 +90,6 @@ def _clearest_profiles(slices: Sequence[Array], measured: Sequence[Array]) -> Ar
     blur = np.sqrt(max(_MIN_WIDTH**2 - np.mean(widths[chosen]) ** 2, _STEP**2 / 16))
     profiles = ndimage.gaussian_filter1d(held_out[chosen], blur / _STEP, mode="nearest")
     profiles = (profiles - _at(profiles, _CLEAR)[:, None]) / heights[chosen].mean()
-    profiles[:, _PLACES <= _CLEAR] = 0
     return profiles
 
 

@@ -88,7 +88,8 @@ def _remove_zingers(
     direction = np.float32(sign)
     half = np.float32(0.5)
     around = np.empty(10, np.float32)
-    found = []
+    found = {(0, 0): least}  # the entry only gives the compiler the types
+    found.clear()
     for view in range(first, stop):
         line = sinogram[view]
         before = sinogram[_reflected(view - 1, views)]
@@ -111,9 +112,14 @@ def _remove_zingers(
             if _is_noise(before, after, x, direction * line[x] - middle):
                 continue
             at_an_end = view == 0 or view == views - 1
-            if not _is_bead(before, line, after, x, direction, limit, view_step, at_an_end):
-                found.append((view, x, direction * middle))
-    for view, x, value in found:  # afterwards, so that the order of the views does not matter
+            if _is_bead(before, line, after, x, direction, limit, view_step, at_an_end):
+                continue
+            found[view, x] = direction * middle
+            for beside in range(max(x - 1, 0), min(x + 2, width)):
+                usual = half * (before[beside] + after[beside])
+                if (view, beside) not in found and direction * (line[beside] - usual) > least:
+                    found[view, beside] = usual
+    for (view, x), value in found.items():  # afterwards, so that the views' order does not matter
         sinogram[view, x] = value
     return len(found)
 

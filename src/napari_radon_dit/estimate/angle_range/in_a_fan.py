@@ -25,18 +25,15 @@ from .round_to_usual import TOLERANCE, snap
 
 _FREE = ("center", "spread", "angle_scale")
 _TRIED_DEGREES = 300  # not a full turn, which would be taken to mirror all that stands still
-_CLOSE_MATCH = 0.25  # mismatch; a wrong range leaves nearly 1
+_CLOSE_MATCH = 0.35  # mismatch; a wrong range leaves nearly 1
 _USUAL_RANGES = (180, 360)
 _MAX_ERROR_DEGREES = 3 * TOLERANCE  # a rougher fit is no better than the estimate that it replaces
 
 
-def reconsidered(estimate: AngleEstimate, sinograms: Array, numbers: Array) -> AngleEstimate:
-    """Replace an unsure or unusual range, if a fan fits the (row, view, column) sinograms.
-
-    ``numbers`` index their views among all of the scan's.
-    """
+def reconsidered(estimate: AngleEstimate, sinogram: Array, numbers: Array) -> AngleEstimate:
+    """Replace an unsure or unusual range, if a fan fits. ``numbers`` index the views."""
     count = len(estimate.angles)
-    _, views, width = sinograms.shape
+    views, width = sinogram.shape
     steps_past_usual = np.subtract(_USUAL_RANGES, estimate.angles[-1]) / estimate.angles[1]
     is_usual = (np.abs(steps_past_usual - 0.5) < 1).any()
     if (estimate.sure and is_usual) or views < MIN_VIEWS or width < MIN_COLUMNS:
@@ -44,10 +41,10 @@ def reconsidered(estimate: AngleEstimate, sinograms: Array, numbers: Array) -> A
 
     step = _TRIED_DEGREES / count
     coarsest, *finer = bin_widths(width, step)
-    rays = ConjugateRays(sinograms, numbers * step, coarsest)
+    rays = ConjugateRays(sinogram[None], numbers * step, coarsest)
     match = best_match(rays, search(rays, any_range=True), _FREE)
     if finer and match.mismatch < _CLOSE_MATCH:
-        rays = ConjugateRays(sinograms, numbers * step, finer[0])
+        rays = ConjugateRays(sinogram[None], numbers * step, finer[0])
         refined = fit_geometry(rays, match.geometry, _FREE)
         match = min(match, refined, key=lambda each: each.error("angle_scale"))
         match = replace(match, mismatch=min(match.mismatch, _CLOSE_MATCH))
@@ -60,7 +57,7 @@ def reconsidered(estimate: AngleEstimate, sinograms: Array, numbers: Array) -> A
     half_turn = 180 / (scale * step)
     found = snap(Lag(half_turn, half_turn * match.error("angle_scale") / scale), count).range
     angles = even_angles(count, found.degrees, endpoint=found.with_end)
-    if not any(estimate_divergence(each, angles[numbers]).may_be_fan for each in sinograms):
+    if not estimate_divergence(sinogram, angles[numbers]).may_be_fan:
         return estimate
     note = Message(
         f"No angles in the file: {found.degrees:.5g}° estimated from the images.",

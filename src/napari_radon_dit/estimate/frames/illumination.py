@@ -17,6 +17,8 @@ _LEVEL = 0.12  # the most that the beam changes just behind a slit, as a share o
 _BEHIND_SHARP_EDGE = 0.3  # likewise, with a wide sample; a thin emitting wall falls by more
 _STILL = 0.08  # of the beam: the most that its edge changes between views, beyond the noise
 _DEEP_SHADOW = 0.4  # of the beam on either side of it
+_FAINT_SHADOW = 0.8  # likewise, behind an edge that is surely a lamp's
+_FOOT = 0.8  # of the steepest rise
 _BROAD_BEAM = 0.2  # of the way to that shadow; an emitting tube's wall is a narrower peak
 
 
@@ -102,7 +104,8 @@ def _dark_margin(brightest: Array, usual: Array, dark: float) -> _Margin:
         if usually_lit and at_edge < _STILL * beam + noise:
             behind = profile[widths[row] :]
             slits += beam > 2 * dark and _is_behind_slit(behind, beam, penumbra, reach)
-            shadows += _casts_shadow(usual[row, edge:])
+            depth = _FAINT_SHADOW if _has_foot(profile[edge:], reach) else _DEEP_SHADOW
+            shadows += _casts_shadow(usual[row, edge:], depth)
     # A slit is seen in most rows, a sample's shadow only in its own.
     if np.median(soft_edges[bordered]):
         # Rows that lie wholly in the pool's soft edge count as having no beam.
@@ -134,12 +137,18 @@ def _is_behind_slit(behind: Array, beam: float, penumbra: int, reach: int) -> bo
     return bool(np.ptp(behind[: 2 * reach]) < _LEVEL * beam and behind[0] > _FULL * beam)
 
 
-def _casts_shadow(profile: Array) -> bool:
-    """Return whether a broad beam, however soft its edge, meets a deep shadow with beam beyond."""
+def _has_foot(profile: Array, reach: int) -> bool:
+    """Return whether the light sets in gently, as a lamp's does. An emitter's sets in steeply."""
+    rises = np.diff(profile[: 3 * reach])
+    return bool(len(rises) > reach and np.argmax(rises) > 1 and rises[0] < _FOOT * rises.max())
+
+
+def _casts_shadow(profile: Array, depth: float) -> bool:
+    """Return whether a broad beam, however soft its edge, meets a shadow with beam beyond."""
     before = np.maximum.accumulate(profile)
     beyond = np.maximum.accumulate(profile[::-1])[::-1]
     around = np.minimum(before, beyond)
-    shadow = np.flatnonzero((profile < _DEEP_SHADOW * around) & (around > _FULL * profile.max()))
+    shadow = np.flatnonzero((profile < depth * around) & (around > _FULL * profile.max()))
     if not len(shadow):
         return False
     approach = profile[: shadow[0]]

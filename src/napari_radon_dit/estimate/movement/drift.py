@@ -46,7 +46,7 @@ class Drift:
     shifts: Array  # (view, 2), down and across
     center: float
     axis_tilt: Measured  # radians
-    # A ray at the height h climbs by climb + h · climb_by_height for each column of its way.
+    # For each column of its way, a ray h below the strip's middle climbs by climb + h · by_height.
     climb: Measured
     climb_by_height: Measured
 
@@ -94,7 +94,14 @@ def _steady_rates(pairs: RayPairs) -> Array:
     """Return the rates of all that may part conjugate rays without any movement."""
     climb = pairs.rates.get("climb", np.zeros_like(pairs.residual))
     others = (pairs.rates[name] for name in ("spread", "angle_scale", "gain"))
-    return np.array([*(pairs.rates[name] for name in _AXIS), climb, climb * pairs.heights, *others])
+    return np.array(
+        [
+            *(pairs.rates[name] for name in _AXIS),
+            climb,
+            climb * (pairs.heights - pairs.heights.mean()),
+            *others,
+        ]
+    )
 
 
 def _terms(rays: ConjugateRays, times: Array) -> Array:

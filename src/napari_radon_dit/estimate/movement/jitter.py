@@ -23,7 +23,7 @@ _BLOCKS = 12  # of columns, which belong to the two halves in turn
 _AGREEMENT = 0.7  # the correlation of the halves, from which one predicts most of the other
 _TESTED_VIEWS = 96  # show whether there is any jitter
 _SLOW_DEGREE = 8
-_OWN_MOTION = 0.3  # of the width times the squared step; what the slow part leaves of it
+_SLOW_VIEWS = 5  # the σ of a blur that leaves next to nothing of jitter's second differences
 _MAX_ROUNDS = 8
 _SETTLED = 0.3  # of a negligible shift
 _SECOND_DIFFERENCE_GAIN = 1.5  # in variance: 1 + ¼ + ¼
@@ -51,7 +51,6 @@ def find_jitter(strip: Strip, negligible: float) -> Array:
     differences = differences.tocsr()[is_predicted]
     # The sample's own curved paths add to the second differences, but mostly by a slow part.
     slow = legvander(np.linspace(-1, 1, count - 2), _SLOW_DEGREE)[is_predicted]
-    own_motion = _OWN_MOTION * width * np.radians(step) ** 2
     design = sparse.hstack([differences, slow])
     is_shift = sparse.diags_array(1.0 * (np.arange(design.shape[1]) < count))
     for _ in range(_MAX_ROUNDS):
@@ -61,7 +60,7 @@ def find_jitter(strip: Strip, negligible: float) -> Array:
         for way in np.flatnonzero(is_shaking):
             whole, first, second = left[..., way]
             measured = whole + differences @ shifts[:, way]
-            noise = np.var(first - second) / 4 + own_motion**2
+            noise = max(np.var(first - second) / 4, _slow_noise(measured, slow))
             # A Wiener filter, for shifts that are unrelated from view to view.
             damping = noise / (np.var(measured) / _SECOND_DIFFERENCE_GAIN)
             normal = design.T @ design + damping * is_shift
@@ -69,6 +68,13 @@ def find_jitter(strip: Strip, negligible: float) -> Array:
         if np.std(shifts - before) < _SETTLED * negligible:
             break
     return shifts
+
+
+def _slow_noise(measured: Array, slow: Array) -> float:
+    """Return the variance of white noise that is as strong as what changes slowly in these."""
+    left = measured - slow @ np.linalg.lstsq(slow, measured)[0]
+    smooth = ndimage.gaussian_filter1d(left, _SLOW_VIEWS)
+    return float(2 * np.sqrt(np.pi) * _SLOW_VIEWS * smooth.var()) + np.finfo(np.float32).eps
 
 
 def _is_shaking(halves: Array, negligible: float) -> bool:

@@ -22,6 +22,7 @@ _FREE = ("center", "spread")
 _MIN_OVERLAP_DEGREES = 4  # beyond a half turn; less measures too few rays twice
 MIN_COLUMNS = 32
 MIN_VIEWS = 24  # with fewer, no view can be predicted from its neighbours
+_AMPLE_RAYS = 400  # with fewer, most lie at the detector's edge, where the blur biases them
 _MATCHES = 0.5  # mismatch; beyond it, conjugate rays are more noise than sample
 _NEGLIGIBLE = 5e-4  # mismatch; binning and interpolation leave as much
 _CLEAR = 0.5  # a geometry that leaves less than this share of another's mismatch refutes it
@@ -47,7 +48,7 @@ class Divergence:
 
     @property
     def best(self) -> ConjugateMatch:
-        return min(self.free, key=lambda match: (match.mismatch > _MATCHES, _roughness(match)))
+        return min(self.free, key=_rank)
 
     @property
     def spread(self) -> float:
@@ -108,12 +109,13 @@ class Divergence:
         return significant and self.shows(apart) and _share(self.free, rival) < share
 
 
-def _roughness(match: ConjugateMatch) -> float:
-    """Return the error weighted by the mismatch, to rank the scales.
+def _rank(match: ConjugateMatch) -> tuple[bool, bool, float]:
+    """Rank the scales that match on enough rays by their error, weighted by the mismatch.
 
     Errors alone would favour the finest scale, where aliasing misleads all sectors alike.
     """
-    return match.error("spread") * (match.mismatch + _NEGLIGIBLE)
+    roughness = match.error("spread") * (match.mismatch + _NEGLIGIBLE)
+    return match.mismatch > _MATCHES, match.rays < _AMPLE_RAYS, roughness
 
 
 def _share(ours: tuple[ConjugateMatch, ...], theirs: tuple[ConjugateMatch, ...]) -> float:

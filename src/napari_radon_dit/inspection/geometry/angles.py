@@ -11,7 +11,7 @@ from ...recipe.findings import Findings
 from ...recipe.model import Recipe
 from ..scan.corrected_rows import SampledRows
 
-_NEAR = 0.05  # of the width; rows so near the central one are nearly a fan
+_NEAR = 0.05  # of the width; rows so near the central one are nearly a fan, and their mean more so
 _DECIMALS = 9  # a saved recipe then repeats the result exactly, and stays readable
 
 
@@ -60,7 +60,7 @@ def _open_angles(
         of_mean = estimate_angles(rows.inside.mean(axis=0, keepdims=True), rows.chain.views, count)
         estimate = of_mean if of_mean.sure else estimate
     is_near = np.abs(np.subtract(rows.rows, rows.best_row)) < _NEAR * rows.inside.shape[2]
-    estimate = reconsidered(estimate, rows.inside[is_near], rows.chain.views)
+    estimate = reconsidered(estimate, rows.inside[is_near].mean(axis=0), rows.chain.views)
     if estimate.sure:
         found.notes.append(estimate.note)
     else:

@@ -26,7 +26,6 @@ _MIN_TILT_ERROR = 0.04  # degrees; the tiles of the fit share errors of this siz
 _SURE = 5.0  # standard errors
 _VISIBLE_CLIMB = 0.5  # rows that a ray is misplaced by at the sample's rim
 _VISIBLE_TIP = 1.0  # likewise; more, as nothing can be done about it but to scan again
-_CONE_CLIMB = (0.3, 2.0)  # measured over predicted; outside this, the rays show no cone's climb
 _DARKEST = 1e-3  # of the brightest value; below it the logarithm is mostly noise
 _DECIMALS = 3
 
@@ -39,8 +38,9 @@ class StripFit:
     rise: float  # rows that the sample moves down in all, as the whole frames show
     follows_rise: bool  # whether the shifts undo that
     axis_tilt: AxisTiltEstimate | None = None
-    climb: Measured | None = None  # of the rays in the middle row, in radians
+    climb: Measured | None = None  # of the rays in the strip's middle, in radians
     climb_by_row: float = 0.0
+    rows: range = range(0)
 
 
 def wants_movement(recipe: Recipe) -> bool:
@@ -83,6 +83,7 @@ def fit_strip(
         axis_tilt=_axis_tilt(rows, pose, drift),
         climb=drift.climb,
         climb_by_row=drift.climb_by_height.value / binning,
+        rows=wanted,
     )
 
 
@@ -152,13 +153,15 @@ def _rise_warning(fit: StripFit) -> Message:
 
 def central_row_of(fit: StripFit, height: int, spread: float, radius: float) -> float | None:
     """Return the row in which rays do not climb, if that lies visibly off the middle."""
-    if fit.climb is None or not _CONE_CLIMB[0] < -fit.climb_by_row / spread < _CONE_CLIMB[1]:
+    if fit.climb is None:
         return None
-    below_middle = -fit.climb.value / fit.climb_by_row
-    is_visible = abs(below_middle * spread) * radius > _VISIBLE_CLIMB
-    if not is_visible or abs(fit.climb.value) < _SURE * fit.climb.error:
+    # The measured climb follows the true one at first, and ever less as that grows.
+    share_here = np.clip(-fit.climb_by_row / spread, 0, 1)
+    row = float(np.mean(fit.rows) + fit.climb.value / spread / np.mean([1, share_here]))
+    climb_in_the_middle = abs((row - (height - 1) / 2) * spread)
+    if climb_in_the_middle < max(_VISIBLE_CLIMB / radius, _SURE * fit.climb.error):
         return None
-    return round((height - 1) / 2 + below_middle, 1)
+    return round(row, 1)
 
 
 def tipped_axis_warnings(fit: StripFit, radius: float) -> list[Message]:
