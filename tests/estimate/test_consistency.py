@@ -128,7 +128,8 @@ def test_an_unaligned_tilt_series_is_named(random):
 def test_views_that_do_not_belong_are_named_by_their_numbers_in_the_scan():
     views = views_of(HALF_TURN)
     views[[40, 90]] = np.roll(views[[40, 90]], 15)
-    assert "projections 40, 90." in outcome(views, HALF_TURN, skip_views=(3,), skip_bad_views=False)
+    settings = {"skip_views": (3,), "skip_bad_views": False, "movement": False}
+    assert "projections 40, 90." in outcome(views, HALF_TURN, **settings)
 
 
 def test_a_sample_that_swells_is_a_slow_misfit():

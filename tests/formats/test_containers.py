@@ -251,7 +251,7 @@ def test_an_aligned_stack_is_upright_and_an_unfilled_header_gives_no_angles(tmp_
         file.add_label("Tilt axis angle = 85.5")
         file.set_extended_header(np.zeros((1024, 32), "f4"))
     scan = rd.open_scan(tmp_path / "a.ali")
-    assert scan.origin.stated == {"rotation_axis": "vertical"}
+    assert scan.origin.stated == {"rotation_axis": "vertical", "center": 5.5}
     assert scan.angles is None
 
 

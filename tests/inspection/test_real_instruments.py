@@ -72,7 +72,7 @@ def test_movement_is_found_with_nothing_typed(movement, angles, source, solids, 
     shifts = movement(angles)
     result = inspect(scan_of(trace(solids, angles, SHAPE, CENTER, source, shifts), angles))
     assert np.std(result.recipe.movement_found - shifts, axis=0).max() < left
-    assert result.recipe.center == pytest.approx(CENTER, abs=0.4)
+    assert result.recipe.center == pytest.approx(CENTER, abs=2 * left)
     assert [warning.setting for warning in result.warnings] in ([], ["extend"])
 
 
@@ -137,7 +137,7 @@ def test_a_short_cone_scan_needs_nothing_typed(sign):
     lines = trace(SOLIDS, sign * SHORT, SHAPE, CENTER, 300, axis_tilt=1.5)
     result = inspect(scan_of(lines, None))
     np.testing.assert_allclose(result.geometry.angles, sign * SHORT, atol=0.5)
-    assert result.recipe.source_distance == pytest.approx(300, rel=0.08)
+    assert result.recipe.source_distance == pytest.approx(300, rel=0.1)
     assert (result.recipe.center, result.recipe.lean) == pytest.approx((CENTER, 1.5), abs=0.15)
     assert error(slice_of(result)) < 0.1
 

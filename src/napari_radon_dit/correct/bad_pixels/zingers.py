@@ -26,6 +26,7 @@ _MEDIAN_BEND_TO_SIGMA = 1.21  # for Gaussian noise, and a value less the mean of
 _TRACE_SHARE = 0.35  # of a bead's peak, left when it falls between two pixels, less some noise
 _SHOULDER_SHARE = 0.08  # of its peak, that a bead 1.4 px wide gives to the pixel beside it
 _SHOULDER_OF_LIMIT = 0.4  # three sigmas of the noise
+_SPILL_SHARE = 0.25  # of a spot's height; a pixel beside it that is raised so much goes with it
 _MIN_COLUMNS = 5
 
 
@@ -115,9 +116,10 @@ def _remove_zingers(
             if _is_bead(before, line, after, x, direction, limit, view_step, at_an_end):
                 continue
             found[view, x] = direction * middle
+            spill = max(limit, _SPILL_SHARE * (direction * line[x] - middle))
             for beside in range(max(x - 1, 0), min(x + 2, width)):
                 usual = half * (before[beside] + after[beside])
-                if (view, beside) not in found and direction * (line[beside] - usual) > least:
+                if (view, beside) not in found and direction * (line[beside] - usual) > spill:
                     found[view, beside] = usual
     for (view, x), value in found.items():  # afterwards, so that the views' order does not matter
         sinogram[view, x] = value

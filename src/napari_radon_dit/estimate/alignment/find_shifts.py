@@ -11,6 +11,7 @@ from typing import Literal
 import numpy as np
 from scipy import ndimage
 
+from ...core.arrays.robust_statistics import deviation
 from ...core.geometry.detector_map import DetectorMap
 from ...core.geometry.scan_geometry import Geometry
 from ...core.runtime.progress import checkpoint, tracked
@@ -25,7 +26,7 @@ _HARMONICS = (5, 5, 8, 8, 14, 14, 24, 24, 40, 40, 60, 60)  # ωR in each round, 
 _BAD_FIT = 3.0  # times the usual difference; a view that fits worse counts less, and is reported
 _SPOILED_VIEWS = 7  # the run of views whose reprojections one bad view spoils...
 _SPOILED_SHARE = 0.6  # ...each by less than this share of the bad view's misfit
-_REWEIGHTINGS = 3  # rounds that take the weight off bad views, when only measuring the misfit
+_REWEIGHTINGS = 4  # rounds that take the weight off bad views, when only measuring the misfit
 _DAMPING = 1e-3  # of the mean curvature: enough to hold what the data leave open
 _SHARED_DAMPING = 0.01  # of that, for the centre and axis tilt, which all views measure together
 _ANCHOR = 0.02  # the weight of the centre of mass; small, since it is the less precise
@@ -52,6 +53,7 @@ _NOMINAL_WIDTH = 64  # columns; here it only decides which views count as one di
 _CONTRAST_FLOOR = 0.005  # a misfit below this share of the contrast flags nothing
 
 Moves = Literal["views", "axis"]  # each view by itself, or all together
+Rows = Literal["fitted", "held out", "all"]  # shifts are first fitted to some, and judged by others
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +63,7 @@ class Alignment:
     shifts: Array  # (view, 2)
     misfit: Array | None = None  # each view's difference from its reprojection, over the usual
     is_loose: bool = False  # a slab without beads leaves its drift and axis tilt open
+    is_matched: bool = True  # against reprojections, and not only against neighbouring views
 
     def of_views(self, views: Array) -> "Alignment":
         return Alignment(self.center, self.axis_tilt, self.shifts[views])
@@ -89,23 +92,30 @@ def find_shifts(
     if not (window.contained or window.sheet):
         # In local tomography, shifts can lower the residual while they ruin the slice.
         return judged_by_neighbours(stack, angles, start)
-    shaken = _shaken(stack, angles, coarse, fit_axis_tilt)
-    is_loose = False
-    if np.ptp(angles) < _LIMITED_RANGE:
-        on_beads = _on_beads(stack, angles, shaken, fit_axis_tilt)
-        is_loose = window.sheet and on_beads is None
-        shaken = on_beads or shaken
-    shaken = _least_movement(shaken, angles, stack.shape[2], None if fit_center else start.center)
+    center = None if fit_center else start.center
+    fitted = _shaken(stack, angles, coarse, fit_axis_tilt, "fitted")
+    shaken = _least_movement(fitted, angles, stack.shape[2], center)
     steady = _steady(stack, angles, replace(shaken, shifts=start.shifts), fit_axis_tilt)
     if not fit_center:
         steady = replace(steady, center=start.center)
-    window = _window(_straightened(stack, shaken), angles, shaken, held_out=True)
-    shaken_misfit = _differences(stack, angles, shaken, window)
-    steady_misfit = _differences(stack, angles, steady, window)
+    held_out = _window(_straightened(stack, shaken), angles, shaken, "held out")
+    shaken_misfit = _differences(stack, angles, shaken, held_out)
+    steady_misfit = _differences(stack, angles, steady, held_out)
     moved = math.sqrt(np.mean(shaken.shifts**2)) > _NEGLIGIBLE
-    if moved and np.median(shaken_misfit) < _BETTER_FIT * np.median(steady_misfit):
-        return replace(shaken, misfit=_relative(shaken_misfit, stack), is_loose=is_loose)
-    return replace(steady, misfit=_relative(steady_misfit, stack))
+    if not moved or np.median(shaken_misfit) >= _BETTER_FIT * np.median(steady_misfit):
+        return replace(steady, misfit=_relative(steady_misfit, stack))
+
+    fitted = _shaken(stack, angles, fitted, fit_axis_tilt, "all")
+    shaken = _least_movement(fitted, angles, stack.shape[2], center)
+    is_limited = np.ptp(angles) < _LIMITED_RANGE
+    if on_beads := _on_beads(stack, angles, fitted, fit_axis_tilt) if is_limited else None:
+        on_beads = _least_movement(on_beads, angles, stack.shape[2], center)
+        # Where the two agree, projection matching is the more precise.
+        if deviation(on_beads.shifts - shaken.shifts) > _NEGLIGIBLE:
+            shaken = on_beads
+    every_row = _window(_straightened(stack, shaken), angles, shaken)
+    misfit = _relative(_differences(stack, angles, shaken, every_row), stack)
+    return replace(shaken, misfit=misfit, is_loose=bool(window.sheet) and on_beads is None)
 
 
 def judged_by_neighbours(stack: Array, angles: Array, alignment: Alignment) -> Alignment:
@@ -114,16 +124,18 @@ def judged_by_neighbours(stack: Array, angles: Array, alignment: Alignment) -> A
     bends = np.diff(_straightened(stack, alignment)[:, order], 2, axis=1)
     by_view = np.empty(len(angles))
     by_view[order] = np.pad(np.square(bends).sum(axis=2).mean(axis=0), 1, "edge")
-    return replace(alignment, misfit=_relative(by_view, stack))
+    return replace(alignment, misfit=_relative(by_view, stack), is_matched=False)
 
 
-def _shaken(stack: Array, angles: Array, current: Alignment, fit_axis_tilt: bool) -> Alignment:
+def _shaken(
+    stack: Array, angles: Array, current: Alignment, fit_axis_tilt: bool, rows: Rows
+) -> Alignment:
     """Return the best fit with per-view shifts. The first group of views sets the axis tilt."""
     shifts = current.shifts.copy()
     for number, some in enumerate(_groups(angles)):
         with_axis_tilt = fit_axis_tilt and number == 0
         part = _refine(
-            stack[:, some], angles[some], current.of_views(some), "views", with_axis_tilt
+            stack[:, some], angles[some], current.of_views(some), "views", with_axis_tilt, rows
         )
         shifts[some] = part.shifts
         current = replace(current, axis_tilt=part.axis_tilt)
@@ -185,8 +197,7 @@ def _coarse(stack: Array, angles: Array, axis_tilt: float) -> Alignment:
     return found
 
 
-def _window(frames: Array, angles: Array, alignment: Alignment, held_out: bool = False) -> Window:
-    """Return the window of the rows that are fitted, or else of those that judge the fit."""
+def _window(frames: Array, angles: Array, alignment: Alignment, which: Rows = "all") -> Window:
     height, _, width = frames.shape
     axis = DetectorMap(width=width, axis_tilt=alignment.axis_tilt).to_sinogram(alignment.center)
     covered, contained = outline(frames)
@@ -207,7 +218,8 @@ def _window(frames: Array, angles: Array, alignment: Alignment, held_out: bool =
     bottom = max(bottom, 2 * height // 3)
     rows = (np.arange(height) >= top) & (np.arange(height) <= bottom)
     places = np.cumsum(rows) - 1
-    rows &= (places * _ROW_BLOCKS // rows.sum() % _HELD_OUT_EVERY == 1) == held_out
+    if which != "all":
+        rows &= (places * _ROW_BLOCKS // rows.sum() % _HELD_OUT_EVERY == 1) == (which == "held out")
     return Window(axis, half_width, radius, contained, sheet, rows)
 
 
@@ -219,13 +231,18 @@ def _highest(angles: Array, window: Window, harmonic: float) -> float:
 
 
 def _refine(
-    stack: Array, angles: Array, found: Alignment, moves: Moves, fit_axis_tilt: bool
+    stack: Array,
+    angles: Array,
+    found: Alignment,
+    moves: Moves,
+    fit_axis_tilt: bool,
+    rows: Rows = "all",
 ) -> Alignment:
     """Refine the alignment by Gauss-Newton steps that go from coarse detail to fine."""
     variance = np.ones(len(angles))
     for harmonic in tracked(_HARMONICS, "Aligning"):
         frames = _straightened(stack, found)
-        window = _window(frames, angles, found)
+        window = _window(frames, angles, found, rows)
         model = mismatch(frames, angles, window, _highest(angles, window, harmonic), variance)
         if moves == "views" and window.contained:
             model = _anchored(model, mass_centres(frames[window.rows]) - window.axis, variance)

@@ -3,7 +3,8 @@
 A fan hides the range, because its views recur mirrored at a different lag in each column.
 """
 
-from dataclasses import replace
+import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,53 +13,56 @@ from ...core.runtime.message import Message
 from ...core.runtime.validation import Array
 from ..conjugate_rays.fit import fit_geometry
 from ..conjugate_rays.rays import ConjugateRays
-from ..conjugate_rays.search import best_match, search
+from ..conjugate_rays.search import SEARCHED_BINS, best_match, search
+from ..movement.strip import Strip
 from ..source_distance.find_source_distance import (
     MIN_COLUMNS,
     MIN_VIEWS,
-    bin_widths,
-    estimate_divergence,
 )
 from .find_angle_range import AngleEstimate
 from .overlap_of_ends import Lag
 from .round_to_usual import TOLERANCE, snap
 
-_FREE = ("center", "spread", "angle_scale")
-_TRIED_DEGREES = 300  # not a full turn, which would be taken to mirror all that stands still
+_FREE = ("center", "spread", "angle_scale", "axis_tilt")
+_SURE = 5  # standard errors
+_TRIED_DEGREES = 240  # far from a full turn, which would be taken to mirror all that stands still
 _CLOSE_MATCH = 0.35  # mismatch; a wrong range leaves nearly 1
 _USUAL_RANGES = (180, 360)
 _MAX_ERROR_DEGREES = 3 * TOLERANCE  # a rougher fit is no better than the estimate that it replaces
 
 
-def reconsidered(estimate: AngleEstimate, sinogram: Array, numbers: Array) -> AngleEstimate:
-    """Replace an unsure or unusual range, if a fan fits. ``numbers`` index the views."""
+def reconsidered(
+    estimate: AngleEstimate, read_strip: Callable[[], Strip], numbers: Array
+) -> AngleEstimate:
+    """Replace an unsure or unusual range, if a fan fits. ``numbers`` index the strip's views."""
     count = len(estimate.angles)
-    views, width = sinogram.shape
     steps_past_usual = np.subtract(_USUAL_RANGES, estimate.angles[-1]) / estimate.angles[1]
     is_usual = (np.abs(steps_past_usual - 0.5) < 1).any()
-    if (estimate.sure and is_usual) or views < MIN_VIEWS or width < MIN_COLUMNS:
+    if (estimate.sure and is_usual) or len(numbers) < MIN_VIEWS:
+        return estimate
+    strip = read_strip()
+    width = strip.values.shape[2]
+    if width < MIN_COLUMNS:
         return estimate
 
     step = _TRIED_DEGREES / count
-    coarsest, *finer = bin_widths(width, step)
-    rays = ConjugateRays(sinogram[None], numbers * step, coarsest)
-    match = best_match(rays, search(rays, any_range=True), _FREE)
-    if finer and match.mismatch < _CLOSE_MATCH:
-        rays = ConjugateRays(sinogram[None], numbers * step, finer[0])
-        refined = fit_geometry(rays, match.geometry, _FREE)
-        match = min(match, refined, key=lambda each: each.error("angle_scale"))
-        match = replace(match, mismatch=min(match.mismatch, _CLOSE_MATCH))
+    coarse, fine = (
+        ConjugateRays(strip.values, numbers * step, bin_width, strip.heights, strip.row_step)
+        for bin_width in (math.ceil(width / SEARCHED_BINS), 1)
+    )
+    starts = search(coarse, angle_scale=None) + search(
+        coarse, angle_scale=estimate.angles[1] / step
+    )
+    match = best_match(fine, starts, _FREE)
+    match = fit_geometry(fine, match.geometry, _FREE)  # a far start may not have settled yet
     scale = match.geometry.angle_scale
-    if (
-        match.mismatch > _CLOSE_MATCH
-        or match.error("angle_scale") * _TRIED_DEGREES > _MAX_ERROR_DEGREES
-    ):
+    error = match.error("angle_scale") / scale
+    is_fan = abs(match.geometry.spread) > _SURE * match.error("spread")
+    if not is_fan or match.mismatch > _CLOSE_MATCH or error * 180 > _MAX_ERROR_DEGREES:
         return estimate
     half_turn = 180 / (scale * step)
-    found = snap(Lag(half_turn, half_turn * match.error("angle_scale") / scale), count).range
+    found = snap(Lag(half_turn, half_turn * error), count).range
     angles = even_angles(count, found.degrees, endpoint=found.with_end)
-    if not estimate_divergence(sinogram, angles[numbers]).may_be_fan:
-        return estimate
     note = Message(
         f"No angles in the file: {found.degrees:.5g}° estimated from the images.",
         "angles",

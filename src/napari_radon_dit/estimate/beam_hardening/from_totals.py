@@ -36,7 +36,7 @@ class FromTotals:
 
     def may_hide(self, change: float) -> bool:
         """Return whether the totals leave room for hardening that changes a slice so much."""
-        return (self.coefficient + _SURE_SIGMAS * self.error) * self.change_rate > change
+        return (abs(self.coefficient) + _SURE_SIGMAS * self.error) * self.change_rate > change
 
     @property
     def is_sure(self) -> bool:

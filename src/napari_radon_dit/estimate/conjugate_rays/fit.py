@@ -9,7 +9,7 @@ import numpy as np
 from ...core.runtime.validation import Array
 from .rays import ConjugateRays, RayGeometry, RayPairs
 
-_MAX_STEPS = 8
+_MAX_STEPS = 12
 _SETTLED = 0.02  # bins that a step moves the sample's detail
 _LONGEST_STEP = 1.5  # likewise; the linear model holds no further
 
@@ -35,7 +35,8 @@ def fit_geometry(rays: ConjugateRays, start: RayGeometry, free: Sequence[str]) -
         if pairs is None or not pairs.rates["across"].any():
             break
         rates = np.array([pairs.rates[name] for name in free])
-        step, errors = solve(rates, pairs)
+        solved = solve(np.concatenate([rates, pairs.climb_rates]), pairs)
+        step, errors = (each[: len(free)] for each in solved)
         # A fit that has not settled may be off by as much as its last step.
         errors = np.hypot(errors, step)
         named_errors = dict(zip(free, errors.tolist(), strict=True))

@@ -55,6 +55,12 @@ class RayPairs:
     tiles: Array
 
     @property
+    def climb_rates(self) -> Array:
+        """The rates of the rays' climb in the middle row, and of its change with the height."""
+        climb = self.rates.get("climb", np.zeros_like(self.residual))
+        return np.array([climb, climb * (self.heights - self.heights.mean())])
+
+    @property
     def halves(self) -> Array:
         """Mask every other tile, as on a chessboard."""
         return np.sum(np.unravel_index(self.tiles, _TILES), axis=0) % 2 == 1

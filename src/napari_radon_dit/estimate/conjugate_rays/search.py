@@ -22,6 +22,7 @@ _WIDEST_SLOPE = 0.45  # tan γ, half a detector from the axis
 _TRIED_SLOPES = 31
 _MIN_OVERLAP = 3  # bins on each side of the axis
 _LONGEST_RANGE = 400  # degrees
+_SHORTEST_OFFSET_SCAN = 260  # degrees
 # Of all the energy; matching less counts for little. An offset axis may have little to match.
 _EMPTY_OVERLAPS = (0.03, 0.003, 0.0003)
 _NEGLIGIBLE_MISMATCH = 0.01
@@ -33,28 +34,32 @@ def best_match(
     """Fit from each start, and return the best. A small overlap has to match better."""
 
     def evidence(match: ConjugateMatch) -> float:
-        return -math.log(match.mismatch + _NEGLIGIBLE_MISMATCH) * math.log1p(match.rays)
+        return -math.log(match.mismatch + _NEGLIGIBLE_MISMATCH) * math.sqrt(match.rays)
 
     return max((fit_geometry(rays, start, free) for start in starts), key=evidence)
 
 
 def search(
-    rays: ConjugateRays, spread: float | None = None, any_range: bool = False
+    rays: ConjugateRays, spread: float | None = None, angle_scale: float | None = 1.0
 ) -> list[RayGeometry]:
-    """Return the likeliest geometries. ``any_range`` takes the angles to span an unknown range."""
+    """Return the likeliest geometries. What is None is searched for, with the centre."""
     count = len(rays.angles)
     given_half_turn = math.pi / rays.step
-    half_turn = given_half_turn
-    lags = 1
-    if any_range:
-        half_turn = math.floor(count * 180 / _LONGEST_RANGE)
-        lags = count - half_turn
+    if angle_scale is None:
+        lags = count - math.floor(count * 180 / _LONGEST_RANGE)
+        half_turn = float(count - lags)
+    else:
+        lags = 1
+        half_turn = given_half_turn / angle_scale
     # The lag falls by so many angles from one bin to the next.
     shears = np.linspace(-1, 1, _TRIED_SLOPES) * _WIDEST_SLOPE / (rays.bins / 2) * 2 / rays.step
     if spread is not None:
         shears = np.array([2 * spread * rays.bin_width / rays.step])
+    detail = rays.moving
+    if angle_scale is None:  # a body's broad outline matches at too many lags
+        detail = -np.gradient(np.gradient(detail, axis=2), axis=2)
     products, energies = (
-        sliding_window_view(each, lags, axis=2) for each in _correlations(rays.moving, lags)
+        sliding_window_view(each, lags, axis=2) for each in _correlations(detail, lags)
     )
     doubled = np.arange(2 * _MIN_OVERLAP, 2 * (rays.bins - _MIN_OVERLAP) - 1)
     place, column = np.nonzero(
@@ -67,6 +72,11 @@ def search(
         lag = np.clip(np.rint(half_turn - shear * (column - mirrored) / 2).astype(int), 0, count)
         for total, terms in zip(sums, (products, energies), strict=True):
             total[trial] = np.add.reduceat(terms[column, mirrored, lag], firsts)
+
+    # Only a full turn can have its axis near the detector's edge.
+    is_offset = np.abs(doubled - rays.bins) > rays.bins / 2
+    is_short = 180 * count / (half_turn + np.arange(lags)) < _SHORTEST_OFFSET_SCAN
+    sums[0] *= ~np.outer(is_offset, is_short)
 
     starts = []
     for empty in _EMPTY_OVERLAPS:

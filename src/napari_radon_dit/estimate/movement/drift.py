@@ -92,16 +92,8 @@ def _rays_of(strip: Strip, bin_width: int) -> ConjugateRays:
 
 def _steady_rates(pairs: RayPairs) -> Array:
     """Return the rates of all that may part conjugate rays without any movement."""
-    climb = pairs.rates.get("climb", np.zeros_like(pairs.residual))
     others = (pairs.rates[name] for name in ("spread", "angle_scale", "gain"))
-    return np.array(
-        [
-            *(pairs.rates[name] for name in _AXIS),
-            climb,
-            climb * (pairs.heights - pairs.heights.mean()),
-            *others,
-        ]
-    )
+    return np.array([*(pairs.rates[name] for name in _AXIS), *pairs.climb_rates, *others])
 
 
 def _terms(rays: ConjugateRays, times: Array) -> Array:

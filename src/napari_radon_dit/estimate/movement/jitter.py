@@ -9,13 +9,14 @@ from numpy.polynomial.legendre import legvander
 from scipy import ndimage, sparse
 from scipy.sparse.linalg import spsolve
 
+from ...core.arrays.robust_statistics import deviation
 from ...core.runtime.progress import checkpoint
 from ...core.runtime.validation import Array
 from .strip import Strip
 
 _MIN_VIEWS = 48  # with fewer, two halves of the evidence can agree by chance
 _MIN_COLUMNS = 32
-_MAX_STEP_DEGREES = 3.1  # farther apart, two neighbours do not predict a view
+MAX_STEP_DEGREES = 3.1  # farther apart, two neighbours do not predict a view
 _EVEN_STEPS = 0.5  # of the usual step; a view whose neighbours lie less evenly is not predicted
 _BLUR_COLUMNS = 2.0  # shifts up to about this are nearly linear
 _BLUR_ROWS = 1.5
@@ -24,6 +25,8 @@ _AGREEMENT = 0.7  # the correlation of the halves, from which one predicts most 
 _TESTED_VIEWS = 96  # show whether there is any jitter
 _SLOW_DEGREE = 8
 _SLOW_VIEWS = 5  # the σ of a blur that leaves next to nothing of jitter's second differences
+_JOLT_SIGMAS = 2
+_MIN_RANGE_DEGREES = 165  # a tilt series needs projection matching, which also finds the slow part
 _MAX_ROUNDS = 8
 _SETTLED = 0.3  # of a negligible shift
 _SECOND_DIFFERENCE_GAIN = 1.5  # in variance: 1 + ¼ + ¼
@@ -34,12 +37,12 @@ def find_jitter(strip: Strip, negligible: float) -> Array:
     _, count, width = strip.values.shape
     shifts = np.zeros((count, 2))
     steps = np.diff(strip.angles)
-    if count < _MIN_VIEWS or width < _MIN_COLUMNS:
+    if count < _MIN_VIEWS or width < _MIN_COLUMNS or np.ptp(strip.angles) < _MIN_RANGE_DEGREES:
         return shifts
     step = np.median(steps)
     is_even = np.abs(steps - step) < _EVEN_STEPS * abs(step)
     is_predicted = is_even[1:] & is_even[:-1]
-    if abs(step) > _MAX_STEP_DEGREES or is_predicted.sum() < _MIN_VIEWS - 2:
+    if abs(step) > MAX_STEP_DEGREES or is_predicted.sum() < _MIN_VIEWS - 2:
         return shifts
     tested = slice(max((count - _TESTED_VIEWS) // 2, 0), (count + _TESTED_VIEWS) // 2)
     halves = _registered(strip.values[:, tested], strip.row_step)[1:]
@@ -52,7 +55,6 @@ def find_jitter(strip: Strip, negligible: float) -> Array:
     # The sample's own curved paths add to the second differences, but mostly by a slow part.
     slow = legvander(np.linspace(-1, 1, count - 2), _SLOW_DEGREE)[is_predicted]
     design = sparse.hstack([differences, slow])
-    is_shift = sparse.diags_array(1.0 * (np.arange(design.shape[1]) < count))
     for _ in range(_MAX_ROUNDS):
         checkpoint()
         left = _registered(strip.shifted(shifts).values, strip.row_step)[:, is_predicted]
@@ -62,8 +64,10 @@ def find_jitter(strip: Strip, negligible: float) -> Array:
             measured = whole + differences @ shifts[:, way]
             noise = max(np.var(first - second) / 4, _slow_noise(measured, slow))
             # A Wiener filter, for shifts that are unrelated from view to view.
-            damping = noise / (np.var(measured) / _SECOND_DIFFERENCE_GAIN)
-            normal = design.T @ design + damping * is_shift
+            # A lone jolt is expected to be as large as it was found, or it would spread.
+            usual = max(deviation(measured) ** 2 / _SECOND_DIFFERENCE_GAIN, negligible**2)
+            damping = noise / np.maximum(usual, np.square(shifts[:, way]) / _JOLT_SIGMAS**2)
+            normal = design.T @ design + sparse.diags_array(np.pad(damping, (0, slow.shape[1])))
             shifts[:, way] = spsolve(normal.tocsc(), design.T @ measured)[:count]
         if np.std(shifts - before) < _SETTLED * negligible:
             break
@@ -74,7 +78,7 @@ def _slow_noise(measured: Array, slow: Array) -> float:
     """Return the variance of white noise that is as strong as what changes slowly in these."""
     left = measured - slow @ np.linalg.lstsq(slow, measured)[0]
     smooth = ndimage.gaussian_filter1d(left, _SLOW_VIEWS)
-    return float(2 * np.sqrt(np.pi) * _SLOW_VIEWS * smooth.var()) + np.finfo(np.float32).eps
+    return float(2 * np.sqrt(np.pi) * _SLOW_VIEWS * smooth.var() + np.finfo(np.float32).eps)
 
 
 def _is_shaking(halves: Array, negligible: float) -> bool:

@@ -144,6 +144,8 @@ def estimate_divergence(
     levels = [ConjugateRays(sinogram[None], angles, coarsest)]
     if has_overlap:
         match = best_match(levels[0], search(levels[0]), _FREE)
+        if match.mismatch > _CLOSE:  # a short overlap may match some far-fetched fan by chance
+            match = best_match(levels[0], [match.geometry, *search(levels[0], 0.0)], _FREE)
         found = Divergence(levels[0].radius(match.geometry.center, _HELD_MOTION), height, (match,))
     for bin_width in finer:
         if not distance and _is_settled_as_parallel(found):

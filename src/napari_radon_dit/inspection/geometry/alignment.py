@@ -17,6 +17,7 @@ from ...estimate.alignment.find_shifts import (
     find_shifts,
     judged_by_neighbours,
 )
+from ...estimate.movement.jitter import MAX_STEP_DEGREES
 from ...pipeline.chain import Chain
 from ...recipe.findings import Findings
 from ...recipe.model import Recipe
@@ -31,6 +32,12 @@ _FEWEST = 8  # views, and binned rows and columns
 _STACK_COPIES = 7  # straightened, smoothed and differentiated; measured as peak resident memory
 _SOLVER_BYTES = 40 * 2**20  # for the largest group of views that is solved together
 _LISTED_VIEWS = 20
+_TOO_SPARSE = Message(
+    "Alignment is not used, because the projections lie too far apart.",
+    "align",
+    evidence="In a cone beam, or with a sample wider than the field of view, it needs them in the "
+    f"order of their angles and at most {MAX_STEP_DEGREES:.0f}° apart.",
+)
 _LOOSE_SLAB = Message(
     "The alignment is unsure, as the sample fills the frame and shows no beads to follow.",
     "align",
@@ -90,6 +97,9 @@ def search(
         )
     if binned.is_loose:
         found.warn(_LOOSE_SLAB)
+    is_sparse = np.median(np.abs(np.diff(angles))) > MAX_STEP_DEGREES
+    if wants_shifts(recipe) and is_sparse and not binned.is_matched:
+        found.warn(_TOO_SPARSE)
     if wants_shifts(recipe):
         _report_shifts(result, chain, found)
     return result

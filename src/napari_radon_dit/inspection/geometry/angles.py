@@ -1,22 +1,24 @@
 """The angle of each view."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...core.geometry.angles import as_angles, describe_angles, radians_warning
 from ...core.runtime.validation import Array
 from ...estimate.angle_range.find_angle_range import estimate_angles
 from ...estimate.angle_range.in_a_fan import reconsidered
+from ...estimate.movement.strip import Strip
 from ...formats.scan import Scan
 from ...recipe.findings import Findings
 from ...recipe.model import Recipe
 from ..scan.corrected_rows import SampledRows
 
-_NEAR = 0.05  # of the width; rows so near the central one are nearly a fan, and their mean more so
 _DECIMALS = 9  # a saved recipe then repeats the result exactly, and stays readable
 
 
 def find_angles(
-    scan: Scan, rows: SampledRows, recipe: Recipe, found: Findings
+    scan: Scan, rows: SampledRows, read_strip: Callable[[], Strip], recipe: Recipe, found: Findings
 ) -> tuple[Array, bool]:
     """Return the kept views' angles in degrees, and False if nothing at all supports them."""
     is_supported = True
@@ -24,7 +26,7 @@ def find_angles(
     if recipe.angles is not None:
         angles = as_angles(recipe.angles, count)
     else:
-        angles, is_supported = _open_angles(scan, rows, count, recipe, found)
+        angles, is_supported = _open_angles(scan, rows, read_strip, recipe, found)
         angles = np.round(angles, _DECIMALS)
         found.estimate("angles", tuple(angles.tolist()))
     found.notes.append(f"{describe_angles(angles)}.")
@@ -46,8 +48,9 @@ def find_direction(scan: Scan, recipe: Recipe, found: Findings) -> int:
 
 
 def _open_angles(
-    scan: Scan, rows: SampledRows, count: int, recipe: Recipe, found: Findings
+    scan: Scan, rows: SampledRows, read_strip: Callable[[], Strip], recipe: Recipe, found: Findings
 ) -> tuple[Array, bool]:
+    count = rows.chain.detector.projections.shape[0]
     if recipe.angle_range is not None:
         return np.linspace(*recipe.angle_range, count), True
     if scan.angles is not None:
@@ -59,8 +62,7 @@ def _open_angles(
         # A sample that slips along the axis changes each row, but hardly their mean.
         of_mean = estimate_angles(rows.inside.mean(axis=0, keepdims=True), rows.chain.views, count)
         estimate = of_mean if of_mean.sure else estimate
-    is_near = np.abs(np.subtract(rows.rows, rows.best_row)) < _NEAR * rows.inside.shape[2]
-    estimate = reconsidered(estimate, rows.inside[is_near].mean(axis=0), rows.chain.views)
+    estimate = reconsidered(estimate, read_strip, rows.chain.views)
     if estimate.sure:
         found.notes.append(estimate.note)
     else:

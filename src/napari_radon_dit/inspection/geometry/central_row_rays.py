@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...core.geometry.scan_geometry import Geometry
 from ...core.runtime.message import Message
 from ...core.runtime.validation import Array
 from ...estimate.source_distance.find_source_distance import Divergence, estimate_divergence
@@ -41,6 +42,8 @@ def nearest_rays(rows: SampledRows, angles: Array, stated: StatedBeam) -> Rays:
     may_be_cone = divergence.free and not stated.parallel and stated.is_central_row_open
     if not may_be_cone or divergence.mismatch < _OFF_PLANE_MISMATCH:
         return nearest
+    if not Geometry.of(len(angles), len(rows.layout.columns), angles).full_turn:
+        return nearest  # a short overlap matches better in some rows by chance
     # Rays are conjugate only near the central row, which may lie far from the middle.
     ends = [of_place(int(end)) for end in {moving[0], moving[-1]} - {place}]
     best = min(ends, key=lambda rays: rays.divergence.mismatch, default=nearest)

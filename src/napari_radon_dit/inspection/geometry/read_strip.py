@@ -70,6 +70,17 @@ def read_strip(rows: SampledRows, pose: Pose, angles: Array, wanted: range, row_
     return _strip(values, angles, _heights(rows, places) / binning, row_bin / binning)
 
 
+def middle_strip(rows: SampledRows, frames: Frames) -> Strip:
+    """Read a few rows near the middle, for finding the angles. The strip's own are void."""
+    shape = rows.chain.shape
+    unknown = np.zeros(shape.views)
+    first = np.clip(rows.best_row - _ROWS // 4, 0, max(shape.rows - _ROWS // 2, 0))
+    near = range(shape.rows)[first : first + _ROWS // 2]
+    if wanted := StripPlan(rows.best_row, _CHEAP_CONE_VALUES).rows(frames, near):
+        return read_strip(rows, Pose(0.0, np.zeros((shape.views, 2))), unknown, wanted, 1)
+    return strip_of_sampled(rows, unknown, [rows.best_row])
+
+
 def strip_of_sampled(rows: SampledRows, angles: Array, chosen: list[int]) -> Strip:
     """Make a strip of some of the inspection's own rows, which lie apart."""
     binning = column_bin(rows)

@@ -12,10 +12,12 @@ from ...core.geometry.scan_geometry import as_center
 from ...core.runtime.validation import Array
 from ...estimate.alignment.find_shifts import Alignment
 from ...estimate.axis_tilt.find_axis_tilt import AxisTiltEstimate
+from ...estimate.movement.strip import Strip
 from ...estimate.source_distance.find_source_distance import Divergence
 from ...recipe.declaration import Stage
 from ...recipe.findings import Findings
 from ..runner import StepInputs, step
+from ..scan.corrected_rows import SampledRows
 from ..scan.steps import decoded, oriented, rows
 from .alignment import search, wants_search
 from .angles import find_angles, find_direction
@@ -38,7 +40,7 @@ from .movement import (
     wants_movement,
 )
 from .pose import Pose, outdated_shifts_warnings
-from .read_strip import StripPlan
+from .read_strip import StripPlan, middle_strip
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +50,18 @@ class Axis:
     alignment: Alignment | None = None
 
 
-@step([Stage.ANGLES], after=[rows])
+@step(after=[rows, decoded])
+def quick_rows(given: StepInputs, found: Findings) -> SampledRows:
+    """Give the sampled rows with a chain that reads any others from memory, if it can."""
+    return replace(given[rows], chain=replace(given[rows].chain, detector=given[decoded]))
+
+
+@step([Stage.ANGLES], after=[rows, quick_rows, oriented])
 def angles_and_support(given: StepInputs, found: Findings) -> tuple[Array, bool]:
-    return find_angles(given.scan, given[rows], given.recipe, found)
+    def read_strip() -> Strip:
+        return middle_strip(given[quick_rows], given[oriented].detector.projections)
+
+    return find_angles(given.scan, given[rows], read_strip, given.recipe, found)
 
 
 @step(after=[angles_and_support])
@@ -99,7 +110,7 @@ def given_axis_tilt(given: StepInputs, found: Findings) -> float | None:
         given_axis_tilt,
         measured_axis_tilt,
         rows,
-        decoded,
+        quick_rows,
         oriented,
         angles,
         has_opposites,
@@ -116,7 +127,7 @@ def strip_fit(given: StepInputs, found: Findings) -> StripFit:
     spread = given[rough_spread]
     is_asked = wants_search(recipe)
     return fit_strip(
-        replace(given[rows], chain=replace(chain, detector=given[decoded])),
+        given[quick_rows],
         given[oriented],
         Pose.of(chain, degrees, None, recipe),
         given[angles],
