@@ -26,7 +26,8 @@ _HARMONICS = (5, 5, 8, 8, 14, 14, 24, 24, 40, 40, 60, 60)  # ωR in each round, 
 _BAD_FIT = 3.0  # times the usual difference; a view that fits worse counts less, and is reported
 _SPOILED_VIEWS = 7  # the run of views whose reprojections one bad view spoils...
 _SPOILED_SHARE = 0.6  # ...each by less than this share of the bad view's misfit
-_REWEIGHTINGS = 4  # rounds that take the weight off bad views, when only measuring the misfit
+_FAR_SHARE = 0.1  # ...and those farther off by less than this
+_REWEIGHTINGS = 3  # rounds that take the weight off bad views, when only measuring the misfit
 _DAMPING = 1e-3  # of the mean curvature: enough to hold what the data leave open
 _SHARED_DAMPING = 0.01  # of that, for the centre and axis tilt, which all views measure together
 _ANCHOR = 0.02  # the weight of the centre of mass; small, since it is the less precise
@@ -73,7 +74,8 @@ class Alignment:
         """The bad views. Each spoils nearby reprojections, so only the worst of a run counts."""
         assert self.misfit is not None
         worst = ndimage.maximum_filter1d(self.misfit, _SPOILED_VIEWS)
-        return np.flatnonzero((self.misfit > _BAD_FIT) & (self.misfit > _SPOILED_SHARE * worst))
+        least = np.maximum(_SPOILED_SHARE * worst, _FAR_SHARE * self.misfit.max())
+        return np.flatnonzero(self.misfit > np.maximum(least, _BAD_FIT))
 
 
 def find_axis_tilt(stack: Array, angles: Array, start: Alignment, fit_center: bool) -> Alignment:

@@ -49,7 +49,7 @@ class AxisTools:
         )
         self.align = button(
             "Align projections",
-            "Find each projection's shift and the axis tilt, without markers",
+            "Find each projection's shift and the axis tilt. It uses gold beads if there are any",
             panel.guarded(lambda: self.search("shifts")),
         )
         self.reset = button("Remove", "Remove the axis tilt and the shifts", self._remove)
@@ -126,7 +126,7 @@ class AxisTools:
     def _remove(self) -> None:
         scan = self._state.scan
         with self._state.editing(scan, "Remove the alignment"):
-            scan.recipe = scan.recipe.replace(align="off", lean=0.0, shifts=None, center=None)
+            scan.recipe = scan.recipe.replace(align="off", lean=0.0, shifts=None, center=None, movement=False)
             scan.bad_views = ()
 
 
