@@ -22,6 +22,8 @@ _LIGHTEST_PERCENTILE = 5
 _CLEAREST_PERCENTILE = 40  # of the edges, by how level and light their surroundings are...
 _UNCLEAR = 0.25  # ...if that is within this share of their height...
 _FEWEST_PERCENTILE = 5  # ...or else so many at least
+_ROUGH = 0.1  # of the height; air or a pore lies beside no edge if even those few are less clear
+_BEYOND_ROUGHNESS = 4  # times that; strong fringes deepen the lightest level by themselves
 _CONCENTRIC = 0.97  # the cosine between an edge's normal and the way out from the middle
 _MAX_EDGES = 1500  # of a slice; more only cost time
 _MIN_EDGES = 50
@@ -85,6 +87,12 @@ def _clearest_profiles(slices: Sequence[Array], measured: Sequence[Array]) -> Ar
     # A surface that meets the slice at a slant looks broader, which fills in the dip.
     chosen &= widths <= np.median(widths[chosen])
     if chosen.sum() < _MIN_EDGES:
+        return None
+    # Where no clear surroundings exist, a dip of their roughness is a crack between grains.
+    dip = (
+        np.mean(beside.mean(axis=1)[chosen] - profiles[chosen].min(axis=1)) / heights[chosen].mean()
+    )
+    if measured is slices and fewest > _ROUGH and dip < _BEYOND_ROUGHNESS * fewest:
         return None
 
     blur = np.sqrt(max(_MIN_WIDTH**2 - np.mean(widths[chosen]) ** 2, _STEP**2 / 16))

@@ -17,7 +17,7 @@ _LEVEL = 0.12  # the most that the beam changes just behind a slit, as a share o
 _BEHIND_SHARP_EDGE = 0.3  # likewise, with a wide sample; a thin emitting wall falls by more
 _STILL = 0.08  # of the beam: the most that its edge changes between views, beyond the noise
 _DEEP_SHADOW = 0.4  # of the beam on either side of it
-_FAINT_SHADOW = 0.8  # likewise, behind an edge that is surely a lamp's
+_FAINT_SHADOW = 0.8  # likewise, behind an edge like a lamp's
 _FOOT = 0.8  # of the steepest rise
 _BROAD_BEAM = 0.2  # of the way to that shadow; an emitting tube's wall is a narrower peak
 
@@ -103,10 +103,11 @@ def _dark_margin(brightest: Array, usual: Array, dark: float) -> _Margin:
         usually_lit = usual[row, widths[row]] > beam / 2
         if usually_lit and at_edge < _STILL * beam + noise:
             behind = profile[widths[row] :]
-            slits += beam > 2 * dark and _is_behind_slit(behind, beam, penumbra, reach)
-            depth = _FAINT_SHADOW if _has_foot(profile[edge:], reach) else _DEEP_SHADOW
-            shadows += _casts_shadow(usual[row, edge:], depth)
-    # A slit is seen in most rows, a sample's shadow only in its own.
+            is_slit = beam > 2 * dark and _is_behind_slit(behind, beam, penumbra, reach)
+            is_pool = soft_edges[row] > 0 and _has_foot(profile[edge:], reach)
+            slits += is_slit or (is_pool and _casts_shadow(usual[row, edge:], _FAINT_SHADOW))
+            shadows += _casts_shadow(usual[row, edge:], _DEEP_SHADOW)
+    # A slit or a lamp's edge is seen in most rows, a deep shadow only in its own.
     if np.median(soft_edges[bordered]):
         # Rows that lie wholly in the pool's soft edge count as having no beam.
         in_pool = _first(brightest > _FULL / _DARK * dark)

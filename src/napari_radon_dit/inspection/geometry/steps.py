@@ -142,9 +142,9 @@ def movement(given: StepInputs, found: Findings) -> Array | None:
     """Give the shifts that are found now, if there are any."""
     if not wants_movement(given.recipe):
         return None
-    if not given[rough_spread]:
-        radius = given[nearest_row].divergence.radius
-        found.warnings += tipped_axis_warnings(given[strip_fit], radius)
+    rays = given[nearest_row].divergence
+    if rays.free and not given[rough_spread]:  # the seam of a half turn shows too little of it
+        found.warnings += tipped_axis_warnings(given[strip_fit], rays.radius)
     shifts = record_movement(given[strip_fit], given[rows], given.recipe, found)
     return shifts if shifts.any() else None
 

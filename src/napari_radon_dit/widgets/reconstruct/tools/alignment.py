@@ -126,7 +126,9 @@ class AxisTools:
     def _remove(self) -> None:
         scan = self._state.scan
         with self._state.editing(scan, "Remove the alignment"):
-            scan.recipe = scan.recipe.replace(align="off", lean=0.0, shifts=None, center=None, movement=False)
+            scan.recipe = scan.recipe.replace(
+                align="off", lean=0.0, shifts=None, center=None, movement=False
+            )
             scan.bad_views = ()
 
 
