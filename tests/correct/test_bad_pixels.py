@@ -127,11 +127,19 @@ def test_single_photons_are_no_zingers(random):
 @pytest.mark.parametrize("spot", [(1, 0.5), (0.3, 1, 0.3), (0.6, 1, 0.8)])
 def test_spots_of_up_to_three_pixels_go(spot):
     random = np.random.default_rng(0)
-    clean = random.poisson(1000, (100, 1, 128)).astype("f4")
+    clean = random.poisson(1000, (200, 1, 128)).astype("f4")
     hit = clean.copy()
     for view in range(5, 100, 10):
         hit[view, 0, view : view + len(spot)] += 2000 * np.array(spot)
     recipe = rd.Recipe(signal="transmission", center=64, air=False, drift=False, rings="off")
     flats = np.full((1, 1, 128), 1000)
-    result = Inspector(rd.Scan(hit, np.arange(100) * 1.8, flats)).reconstruction_of(recipe)
+    result = Inspector(rd.Scan(hit, np.arange(200) * 0.9, flats)).reconstruction_of(recipe)
     assert np.abs(result.sinogram(0)).max() < 0.2
+
+
+def test_beads_of_an_unaligned_tilt_series_are_no_spots():
+    light = np.zeros((41, WIDTH))
+    for view in range(0, 41, 4):  # in the other views, the bead lies in other rows
+        light[view, 50 + 2 * view : 53 + 2 * view] = (1500, 3000, 1500)
+    counts = np.random.default_rng(0).poisson(500 + light)
+    assert not repaired(counts, np.linspace(-60, 60, 41), "emission").any()

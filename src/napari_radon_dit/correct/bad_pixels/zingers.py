@@ -27,6 +27,9 @@ _TRACE_SHARE = 0.35  # of a bead's peak, left when it falls between two pixels, 
 _SHOULDER_SHARE = 0.08  # of its peak, that a bead 1.4 px wide gives to the pixel beside it
 _SHOULDER_OF_LIMIT = 0.4  # three sigmas of the noise
 _SPILL_SHARE = 0.25  # of a spot's height; a pixel beside it that is raised so much goes with it
+_DENSE_VIEWS = (
+    150  # in fewer, as in a tilt series, a bead may jump to other rows and leave no trace
+)
 _MIN_COLUMNS = 5
 
 
@@ -37,6 +40,7 @@ class Zingers(FrameStep):
     limit: float  # how far a spot stands out at least; more where the noise is higher
     sign: float  # more counts raise an emission, and lower an attenuation
     view_step: float  # radians, if the views span a full turn; it bounds how far a bead moves
+    widest: int  # pixels of a spot
 
     @classmethod
     def fit(cls, evidence: Evidence, recipe: Recipe, found: Findings) -> "Zingers | None":
@@ -49,7 +53,8 @@ class Zingers(FrameStep):
         if not limit:
             return None
         sign = 1.0 if evidence.signal == "emission" else -1.0
-        return cls(limit, sign, view_step=2 * math.pi / len(evidence.views))
+        widest = 3 if len(evidence.views) >= _DENSE_VIEWS else 2
+        return cls(limit, sign, view_step=2 * math.pi / len(evidence.views), widest=widest)
 
     def needs(self, wanted: Extent, shape: Shape) -> Extent:
         return wanted.grown(views=1)
@@ -59,7 +64,7 @@ class Zingers(FrameStep):
         stop = first + len(wanted.views)
         for row, sinogram in enumerate(block.values):
             block.repairs[row] += _remove_zingers(
-                sinogram, first, stop, self.limit, self.sign, self.view_step
+                sinogram, first, stop, self.limit, self.sign, self.view_step, self.widest
             )
         return block
 
@@ -81,7 +86,7 @@ def _least_spot(sinograms: Array) -> float:
 
 @kernel
 def _remove_zingers(
-    sinogram: Array, first: int, stop: int, limit: float, sign: float, view_step: float
+    sinogram: Array, first: int, stop: int, limit: float, sign: float, view_step: float, widest: int
 ) -> int:
     """Replace the zingers of the views from ``first`` to ``stop`` in place, and count them."""
     views, width = sinogram.shape
@@ -107,13 +112,13 @@ def _remove_zingers(
                 continue
             _sort_neighbours(before, line, after, x, direction, around)
             middle = half * (around[4] + around[5])
-            highest = around[7]  # but two, for a spot may cover three pixels
+            highest = around[len(around) - widest]  # but for those that the spot may cover
             if direction * line[x] - highest <= limit + 2 * (highest - middle):
                 continue
             if _is_noise(before, after, x, direction * line[x] - middle):
                 continue
             at_an_end = view == 0 or view == views - 1
-            if _is_bead(before, line, after, x, direction, limit, view_step, at_an_end):
+            if _is_bead(before, line, after, x, direction, limit, view_step, at_an_end, widest):
                 continue
             found[view, x] = direction * middle
             spill = max(limit, _SPILL_SHARE * (direction * line[x] - middle))
@@ -191,6 +196,7 @@ def _is_bead(
     limit: float,
     view_step: float,
     at_an_end: bool,
+    widest: int,
 ) -> bool:
     """Return whether a spot is a bead: it needs two traces, or a shoulder and one trace."""
     width = len(line)
@@ -200,6 +206,8 @@ def _is_bead(
         rise = line[_reflected(x + side, width)] - line[_reflected(x + 2 * side, width)]
         shoulders += direction * rise > max(_SHOULDER_SHARE * peak, _SHOULDER_OF_LIMIT * limit)
 
+    if shoulders == 2 and widest < 3:
+        return True
     # In a half acquisition, a bead may lie a whole detector's width from the axis.
     reach = math.ceil(width * view_step) + 1
     height = _TRACE_SHARE * peak

@@ -107,7 +107,7 @@ def find_shifts(
     if not moved or np.median(shaken_misfit) >= _BETTER_FIT * np.median(steady_misfit):
         return replace(steady, misfit=_relative(steady_misfit, stack))
 
-    fitted = _shaken(stack, angles, fitted, fit_axis_tilt, "all")
+    fitted = _shaken(stack, angles, coarse, fit_axis_tilt, "all")
     shaken = _least_movement(fitted, angles, stack.shape[2], center)
     is_limited = np.ptp(angles) < _LIMITED_RANGE
     if on_beads := _on_beads(stack, angles, fitted, fit_axis_tilt) if is_limited else None:

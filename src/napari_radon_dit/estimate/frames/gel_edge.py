@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...core.arrays.robust_statistics import noise_sigma
 from ...core.runtime.validation import Array
 
 _MIN_COLUMNS = 64
@@ -16,6 +17,7 @@ _RECOVERY = 0.1  # of the width; the light returns within this
 _BRIGHT_ROWS = 75  # the percentile over the rows, which passes over much of the sample
 _VIGNETTING = 0.2  # attenuation; behind the line, the light is within this of the brightest
 _FAINTEST = 0.06  # attenuation; a fainter line changes a slice little
+_SIGMAS = 8  # of the noise, whose highest and lowest values lie six apart
 _LEFT = 0.08  # of the line's depth; a wall of half a pixel leaves this much behind it
 _FADED = 0.12  # of the depth; what is left of the line counts as light from here on
 _FRINGE = 0.25  # of the depth; a line beside one so much brighter is a Fresnel fringe
@@ -49,13 +51,14 @@ def _line(shade: Array) -> _Line | None:
     views, width = shade.shape
     reach = round(_RECOVERY * width)
     margin = round(_MARGIN * width)
+    least = max(_FAINTEST, _SIGMAS * noise_sigma(shade[:, :margin], axis=0))
     peaks = []
     ends = []
     whole = []
     for profile in shade:
         behind = np.lib.stride_tricks.sliding_window_view(profile, reach)[:margin].min(axis=1)
         depths = profile[:margin] - behind
-        is_deep = (depths > _FAINTEST) & (behind < profile.min() + _VIGNETTING)
+        is_deep = (depths > least) & (behind < profile.min() + _VIGNETTING)
         if not is_deep.any():
             continue
         peak = int(np.argmax(is_deep))

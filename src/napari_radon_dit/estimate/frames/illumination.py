@@ -104,7 +104,9 @@ def _dark_margin(brightest: Array, usual: Array, dark: float) -> _Margin:
         if usually_lit and at_edge < _STILL * beam + noise:
             behind = profile[widths[row] :]
             is_slit = beam > 2 * dark and _is_behind_slit(behind, beam, penumbra, reach)
-            is_pool = soft_edges[row] > 0 and _has_foot(profile[edge:], reach)
+            # Behind a lamp's edge lies empty light, which is as still as the edge.
+            is_empty = swing[edge : edge + soft_edges[row] + reach].max() < _STILL * beam + noise
+            is_pool = soft_edges[row] > 0 and is_empty and _has_foot(profile[edge:], reach)
             slits += is_slit or (is_pool and _casts_shadow(usual[row, edge:], _FAINT_SHADOW))
             shadows += _casts_shadow(usual[row, edge:], _DEEP_SHADOW)
     # A slit or a lamp's edge is seen in most rows, a deep shadow only in its own.

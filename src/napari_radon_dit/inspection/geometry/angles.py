@@ -14,6 +14,7 @@ from ...recipe.findings import Findings
 from ...recipe.model import Recipe
 from ..scan.corrected_rows import SampledRows
 
+_NEARLY_FULL = 330  # degrees
 _DECIMALS = 9  # a saved recipe then repeats the result exactly, and stays readable
 
 
@@ -58,11 +59,12 @@ def _open_angles(
     if problem := scan.origin.angle_problem:
         raise ValueError(problem)
     estimate = estimate_angles(rows.inside, rows.chain.views, count)
-    if not estimate.sure and len(rows.rows) > 1:
-        # A sample that slips along the axis changes each row, but hardly their mean.
-        of_mean = estimate_angles(rows.inside.mean(axis=0, keepdims=True), rows.chain.views, count)
-        estimate = of_mean if of_mean.sure else estimate
     estimate = reconsidered(estimate, read_strip, rows.chain.views)
+    if not estimate.sure and len(rows.rows) > 1:
+        # A sample that slips along the axis changes each row, but hardly their mean. That has
+        # less detail, so it is trusted only for a full turn, whose views recur twice.
+        of_mean = estimate_angles(rows.inside.mean(axis=0, keepdims=True), rows.chain.views, count)
+        estimate = of_mean if of_mean.sure and of_mean.angles[-1] > _NEARLY_FULL else estimate
     if estimate.sure:
         found.notes.append(estimate.note)
     else:

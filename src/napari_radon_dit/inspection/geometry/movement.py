@@ -23,6 +23,7 @@ _NEGLIGIBLE_PIXELS = 0.15  # RMS; smaller shifts are not worth the blur of resam
 _MIN_RISE_ROWS = 2  # beyond what a tilted axis can imitate
 _HELICAL_RISE = 1 / 8  # of the height; no stage drifts so far by itself
 _MIN_TILT_ERROR = 0.04  # degrees; the tiles of the fit share errors of this size
+_MAX_TILT_ERROR = math.radians(0.4)  # a rougher fit rests on too little of the sample
 _SURE = 5.0  # standard errors
 _VISIBLE_CLIMB = 0.5  # rows that a ray is misplaced by at the sample's rim
 _VISIBLE_TIP = 1.0  # likewise; more, as nothing can be done about it but to scan again
@@ -80,7 +81,9 @@ def fit_strip(
         shifts + rising,
         rise,
         follows_rise=True,
-        axis_tilt=_axis_tilt(rows, pose, drift),
+        axis_tilt=_axis_tilt(rows, pose, drift)
+        if drift.axis_tilt.error < _MAX_TILT_ERROR
+        else None,
         climb=drift.climb,
         climb_by_row=drift.climb_by_height.value / binning,
         rows=wanted,

@@ -181,6 +181,7 @@ def _starting_recipe(layer: Any, lasting: Recipe) -> Recipe:
         signal="attenuation",
         rotation_axis="vertical",
         repair=False,
+        movement=False,
         rings="off",
         extend=False,
     )
