@@ -193,6 +193,33 @@ def test_cupping_in_a_mixed_sample_is_offered_its_coefficient():
     )
 
 
+def grains_in_a_tube(angles, dense, source=None):
+    """Two materials that cracks part, in a round outline."""
+    field = ndimage.gaussian_filter(np.random.default_rng(3).standard_normal((12, 128, 128)), 3)
+    field /= field.std()
+    packed = np.clip(4 * field - 0.5, 0, 1) + dense * np.clip(-4 * field - 0.5, 0, 1)
+    depth = 54 - np.hypot(*np.mgrid[-64:64, -64:64])
+    volume = np.where(depth > 3, packed, 0.5 * np.clip(depth + 0.5, 0, 1))
+    return SCALE * rd.project(volume, angles, source_distance=source)
+
+
+def test_cupping_in_a_round_mixed_sample_is_offered_its_coefficient():
+    true = grains_in_a_tube(FULL, 0.6, source=400)
+    scan = scan_of((np.sqrt(1 + 4 * 0.5 * true) - 1) / (2 * 0.5) / SCALE, FULL, photons=1e5)
+    found = inspect(scan, beam_hardening="auto").recipe.hardening_found
+    assert found == pytest.approx(0.5, rel=0.3)
+    assert inspect(scan_of(true / SCALE, FULL, photons=1e5)).warnings == ()
+
+
+def test_fringes_are_told_from_cracks_and_from_noise():
+    angles = np.arange(300) * 1.2
+    light = ndimage.gaussian_filter(np.exp(-grains_in_a_tube(angles, 0.7) / 2), (0, 0.5, 0.5))
+    assert inspect(scan_of(-np.log(light) / SCALE, angles, photons=5000)).warnings == ()
+    fringed = light - 1.2**2 * ndimage.laplace(light, axes=(1, 2))
+    (warning,) = inspect(scan_of(-np.log(fringed) / SCALE, angles, photons=5000)).warnings
+    assert warning.remedy["phase_length"] == pytest.approx(1.2, rel=0.3)
+
+
 @pytest.mark.parametrize("fine", [1, 2.5])  # the larger one is judged by a part of its slice
 def test_fringes_are_offered_their_filter_length(fine):
     solids = textured(np.random.default_rng(0), 50 * fine, grains=60)
@@ -218,6 +245,8 @@ def test_a_gel_edge_is_left_out_and_a_thin_wall_is_not():
     lines = trace(SOLIDS, FULL, (40, 140), 70)
     shadow = 0.6 / SCALE * (offsets < 63) * np.exp(np.minimum(offsets - 63, 0) / 2)
     assert error(slice_of(inspect(scan_of(lines + shadow, FULL, has_flats=False)))) < 0.09
+    flicker = np.random.default_rng(0).normal(0, 0.06 / SCALE, (len(FULL), 1, 1))
+    assert inspect(scan_of(lines + shadow / 2 + flicker, FULL, has_flats=False)).recipe.lit_area
     outer, inner = (2 * np.sqrt(np.maximum(radius**2 - offsets**2, 0)) for radius in (63, 61.5))
     assert inspect(scan_of(lines + outer - inner, FULL, has_flats=False)).recipe.lit_area is None
 

@@ -28,8 +28,9 @@ _CONCENTRIC = 0.97  # the cosine between an edge's normal and the way out from t
 _MAX_EDGES = 1500  # of a slice; more only cost time
 _MIN_EDGES = 50
 _MIN_WIDTH = 0.5  # pixels, σ; a sharper edge rings in any slice, and so is blurred to this
-_MIN_LENGTH = 0.65  # pixels; what is left of that ringing asks for less
-_VISIBLE_DIP = 0.018  # of the height; texture and streaks leave less
+_RINGING_LENGTH = 0.65  # pixels; what is left of that ringing asks for less...
+_RINGING_DIP = 0.018  # ...and is shallower than this share of the height
+_VISIBLE_DIP = 0.012  # texture and streaks leave less
 _SIGMAS = 5
 _BEYOND_NOISE = 4  # times the noise beside the edges, which draws no deeper dip
 _MIX = 0.4  # of the noise; with less, edges are found better and their dip is measured worse
@@ -45,10 +46,13 @@ class Fringes:
     length: float  # pixels
 
 
-def find_fringes(slices: Sequence[Array], noise: Callable[[], Sequence[Array]]) -> Fringes | None:
+def find_fringes(
+    slices: Sequence[Array], noise: Callable[[], Sequence[Array]], can_ring: bool
+) -> Fringes | None:
     """Return the fringes at the edges of some square slices, or None if they show none.
 
-    ``noise`` gives slices of noise alone, with the same statistics.
+    ``noise`` gives slices of noise alone, with the same statistics. Edges ``can_ring`` unless the
+    detector blurs them.
     """
     profiles = _clearest_profiles(slices, slices)
     if profiles is None:
@@ -59,7 +63,7 @@ def find_fringes(slices: Sequence[Array], noise: Callable[[], Sequence[Array]]) 
     if depth < max(_VISIBLE_DIP, _SIGMAS * profiles[:, deepest].std() / np.sqrt(len(profiles))):
         return None
     length = _shortest_length(profile)
-    if length is None or length < _MIN_LENGTH:
+    if length is None or (can_ring and (length < _RINGING_LENGTH or depth < _RINGING_DIP)):
         return None
     if depth > _BEYOND_NOISE * np.median(profiles[:, _PLACES <= _CLEAR].std(axis=1)):
         return Fringes(depth, length)
@@ -75,11 +79,10 @@ def find_fringes(slices: Sequence[Array], noise: Callable[[], Sequence[Array]]) 
 def _clearest_profiles(slices: Sequence[Array], measured: Sequence[Array]) -> Array | None:
     """Choose edges in ``slices``, and return their profiles in ``measured``, over their height."""
     found = map(_edges, slices, measured)
-    profiles, held_out, widths = map(np.concatenate, zip(*found, strict=True))
+    profiles, held_out, beside, widths = map(np.concatenate, zip(*found, strict=True))
     heights = _at(profiles, _HALF_RISE) - _at(profiles, -_HALF_RISE)
     if np.count_nonzero(heights > 0) < 4 * _MIN_EDGES:
         return None
-    beside = profiles[:, _PLACES <= _CLEAR]
     unclear = np.maximum(beside.mean(axis=1), 0) + 3 * beside.std(axis=1)
     unclear = np.where(heights > 0, unclear / np.maximum(heights, np.finfo("f4").tiny), 1e6)
     fewest, most = np.percentile(unclear, [_FEWEST_PERCENTILE, _CLEAREST_PERCENTILE])
@@ -101,8 +104,8 @@ def _clearest_profiles(slices: Sequence[Array], measured: Sequence[Array]) -> Ar
     return profiles
 
 
-def _edges(image: Array, measured: Array) -> tuple[Array, Array, Array]:
-    """Return both images' profiles across the first one's edges, and those edges' widths."""
+def _edges(image: Array, measured: Array) -> tuple[Array, Array, Array, Array]:
+    """Return both images' profiles across the first one's edges, what lies beside, and widths."""
     gradient = np.array([ndimage.gaussian_filter(image, 1, order) for order in ((1, 0), (0, 1))])
     steepness = np.hypot(*gradient)
     size = len(image)
@@ -128,7 +131,11 @@ def _edges(image: Array, measured: Array) -> tuple[Array, Array, Array]:
     variances = 1 / np.log(peak**2 / (before * after)) - 1
     profiles = ndimage.map_coordinates(image - lightest, places)
     held_out = profiles if measured is image else ndimage.map_coordinates(measured, places)
-    return profiles, held_out, np.sqrt(np.maximum(variances, 0))
+    # Blurred, or noise would make air look as rough as a crack.
+    beside = ndimage.map_coordinates(
+        ndimage.gaussian_filter(image - lightest, 1), places[..., _PLACES <= _CLEAR], order=1
+    )
+    return profiles, held_out, beside, np.sqrt(np.maximum(variances, 0))
 
 
 def _at(profiles: Array, place: float) -> Array:

@@ -68,25 +68,32 @@ def estimate_hardening(sinograms: Sequence[Array], geometry: Geometry) -> Cuppin
         return Cupping(Verdict.TRUNCATED)
     if geometry.missing_wedge > _WIDEST_WEDGE:
         return Cupping(Verdict.WEDGE)
-    views = np.array(sinograms, np.float32)
-    total = np.abs(views).sum(dtype=float)
-    if not total > 0:
+    if not np.abs(sinograms).sum(dtype=float) > 0:
         return Cupping(Verdict.THIN)
-    typical = float(np.square(views, dtype=float).sum() / total)
-    views /= np.float32(typical)
-    factor = math.ceil(geometry.size / MAX_COLUMNS)
-    small = binned_geometry(geometry, factor)
-    cupping = _level(bin_means(views, factor), bin_means(views**2, factor), small)
+    views, squares, small, typical = small_views(sinograms, geometry)
+    cupping = _level(views, squares, small)
     return replace(cupping, coefficient=cupping.coefficient / typical)
 
 
+def small_views(
+    sinograms: Sequence[Array], geometry: Geometry
+) -> tuple[Array, Array, Geometry, float]:
+    """Return binned p and p², their geometry, and the typical p that is their unit."""
+    views = np.array(sinograms, np.float32)
+    typical = float(np.square(views, dtype=float).sum() / np.abs(views).sum(dtype=float))
+    views /= np.float32(typical)
+    factor = math.ceil(geometry.size / MAX_COLUMNS)
+    small = binned_geometry(geometry, factor)
+    return bin_means(views, factor), bin_means(views**2, factor), small, typical
+
+
 def _level(views: Array, squares: Array, geometry: Geometry) -> Cupping:
-    plain = _slices(views, geometry)
+    plain = slices_of(views, geometry)
     sample = outline(plain)
     inside = away_from_edges(sample)
     if inside.sum() < max(_MIN_PIXELS, _MIN_INSIDE * sample.sum()):
         return Cupping(Verdict.THIN)
-    squared = _slices(squares, geometry)
+    squared = slices_of(squares, geometry)
     smooth = blurred(plain)
     smooth_squared = blurred(squared)
     noise = scatter(smooth, inside)
@@ -144,7 +151,7 @@ def _depth(sample: Array, geometry: Geometry) -> Array:
     views = min(len(geometry.angles), size)
     parallel = Geometry.of(views, size, np.arange(views) * 180 / views)
     chords = np.array([reproject(shape, parallel) for shape in blurred(sample.astype(np.float32))])
-    return blurred(_slices(chords**2, parallel))
+    return blurred(slices_of(chords**2, parallel))
 
 
 def _unsettles(views: Array, corrected: Array, geometry: Geometry) -> bool:
@@ -170,7 +177,7 @@ def _means(values: Array, zones: list[Array]) -> Array:
     return np.array([values[zone].mean(dtype=float) for zone in zones])
 
 
-def _slices(sinograms: Array, geometry: Geometry) -> Array:
+def slices_of(sinograms: Array, geometry: Geometry) -> Array:
     checkpoint()
     return np.array([Dit().slice_of(sinogram, geometry) for sinogram in sinograms])
 

@@ -16,7 +16,7 @@ _MARGIN = 0.25  # of the width; the line lies within this, at either side
 _RECOVERY = 0.1  # of the width; the light returns within this
 _BRIGHT_ROWS = 75  # the percentile over the rows, which passes over much of the sample
 _VIGNETTING = 0.2  # attenuation; behind the line, the light is within this of the brightest
-_FAINTEST = 0.06  # attenuation; a fainter line changes a slice little
+_FAINTEST = 0.04  # attenuation; a fainter line changes a slice little
 _SIGMAS = 8  # of the noise, whose highest and lowest values lie six apart
 _LEFT = 0.08  # of the line's depth; a wall of half a pixel leaves this much behind it
 _FADED = 0.12  # of the depth; what is left of the line counts as light from here on
@@ -38,7 +38,7 @@ def inside_gel_edges(frames: Array) -> tuple[int, int] | None:
     profiles = np.percentile(frames, _BRIGHT_ROWS, axis=1)
     if width < _MIN_COLUMNS or profiles.min() <= 0:
         return None
-    shade = -np.log(profiles)
+    shade = -np.log(profiles / profiles.max(axis=1, keepdims=True))  # a flicker is no noise
     left, right = (_line(shade[:, ::inwards]) for inwards in (1, -1))
     # Half a line at the frame's edge may as well be the dark around a sample that emits.
     if not any(line and line.is_whole for line in (left, right)):

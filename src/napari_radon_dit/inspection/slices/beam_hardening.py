@@ -14,7 +14,8 @@ from ...correct.beam_hardening import Hardening
 from ...correct.crop_and_bin import Crop
 from ...correct.rings.find_stripes import find_stripes
 from ...estimate.beam_hardening.find_coefficient import Cupping, Verdict, estimate_hardening
-from ...estimate.beam_hardening.from_totals import hardening_from_totals
+from ...estimate.beam_hardening.from_histogram import hardening_from_histogram
+from ...estimate.beam_hardening.from_totals import FromTotals, hardening_from_totals
 from ...pipeline.chain import Chain
 from ...recipe.findings import Findings
 from ...recipe.model import Recipe
@@ -101,6 +102,12 @@ def find_coefficient(
             f"Beam hardening is corrected with a coefficient of {coefficient:g}, which makes the "
             "totals of the projections most alike."
         )
+    elif totals and (of_mixture := _of_mixture(central(), geometry, cupping, totals)):
+        coefficient = float(f"{of_mixture:.4g}")
+        found.notes.append(
+            f"Beam hardening is corrected with a coefficient of {coefficient:g}, which makes each "
+            "of the sample's materials most uniform."
+        )
     else:
         coefficient = float(f"{cupping.coefficient:.4g}")
         _tell(cupping, coefficient, found)
@@ -124,6 +131,10 @@ def cupping_warnings(
         coefficient = cupping.coefficient
         is_visible = cupping.verdict is Verdict.CUPPED and cupping.before > _VISIBLE_RIM
         evidence = f"The rim of the main material is {_against_middle(cupping.before)}."
+        if of_mixture := _of_mixture(central(), geometry, cupping, totals):
+            coefficient = of_mixture
+            is_visible = of_mixture * totals.change_rate > _VISIBLE_CHANGE
+            evidence = "Each material is brighter at the rim than in the middle."
     else:
         return []
     if not is_visible:
@@ -141,9 +152,24 @@ def cupping_warnings(
 
 
 def _of_main_material(examples: Sequence[Array], geometry: Geometry) -> Cupping:
+    return estimate_hardening(_without_stripes(examples, geometry), geometry)
+
+
+def _of_mixture(
+    examples: Sequence[Array], geometry: Geometry, cupping: Cupping, totals: FromTotals
+) -> float | None:
+    """Return the coefficient of a finely mixed sample, if the totals leave room for it."""
+    if cupping.verdict is not Verdict.NOISY:
+        return None
+    coefficient = hardening_from_histogram(_without_stripes(examples, geometry), geometry)
+    return (
+        coefficient if coefficient and totals.may_hide(coefficient * totals.change_rate) else None
+    )
+
+
+def _without_stripes(examples: Sequence[Array], geometry: Geometry) -> list[Array]:
     # Whether or not the user removes rings: they say nothing of the spectrum.
-    clean = [each - find_stripes(each, geometry.degrees, geometry.center) for each in examples]
-    return estimate_hardening(clean, geometry)
+    return [each - find_stripes(each, geometry.degrees, geometry.center) for each in examples]
 
 
 def _tell(cupping: Cupping, coefficient: float, found: Findings) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.arrays.binning import bin_means
+from ...core.arrays.noise_sample import noise_sample
 from ...core.geometry.scan_geometry import Geometry
 from ...core.methods.dit import Dit
 from ...core.runtime.message import Message
@@ -22,6 +23,7 @@ _MIN_COLUMNS = 48
 _MIN_VIEWS = 0.5  # for each column; the streaks of fewer pass for fringes
 _WIDEST_WEDGE = 5  # degrees; a wider one darkens the surroundings of edges too
 _INSIDE = 0.9  # of the field of view, whose own rim is no edge of the sample
+_SHARED_SIGNS = 0.05  # their correlation; a blur of 0.4 pixels gives this
 _SMALL_SLICES = 3  # have as many edges as the best part of a large one
 
 
@@ -35,11 +37,14 @@ def fringe_warnings(sinograms: Sequence[Array], geometry: Geometry, binning: int
     parts = [_small_part(each, geometry) for each in sinograms[:count]]
 
     def noise() -> list[Array]:
-        """Negate every other view, which cancels the sample."""
-        signs = (-1) ** np.argsort(np.argsort(parts[0][1].degrees)).astype(np.float32)[:, None]
-        return [Dit().slice_of(views * signs, small) for views, small in parts]
+        return [
+            Dit().slice_of(noise_sample(views, small.degrees, seed), small)
+            for seed, (views, small) in enumerate(parts)
+        ]
 
-    fringes = find_fringes([Dit().slice_of(*part) for part in parts], noise)
+    fringes = find_fringes(
+        [Dit().slice_of(*part) for part in parts], noise, not _is_blurred(*parts[0])
+    )
     if fringes is None:
         return []
     length = float(f"{fringes.length * binning:.2g}")
@@ -52,6 +57,12 @@ def fringe_warnings(sinograms: Sequence[Array], geometry: Geometry, binning: int
             f"retrieval with a filter length of {length:g} pixels removes that.",
         )
     ]
+
+
+def _is_blurred(views: Array, geometry: Geometry) -> bool:
+    """Return whether neighbouring columns share their noise, as behind a scintillator."""
+    signs = np.sign(noise_sample(views, geometry.degrees, 0))
+    return bool(np.mean(signs[:, 1:] * signs[:, :-1]) > _SHARED_SIGNS)
 
 
 def _small_part(sinogram: Array, geometry: Geometry) -> tuple[Array, Geometry]:
