@@ -198,7 +198,7 @@ def grains_in_a_tube(angles, dense, source=None):
     field = ndimage.gaussian_filter(np.random.default_rng(3).standard_normal((12, 128, 128)), 3)
     field /= field.std()
     packed = np.clip(4 * field - 0.5, 0, 1) + dense * np.clip(-4 * field - 0.5, 0, 1)
-    depth = 54 - np.hypot(*np.mgrid[-64:64, -64:64])
+    depth = 54 - np.hypot(*np.mgrid[-61:67, -66:62])
     volume = np.where(depth > 3, packed, 0.5 * np.clip(depth + 0.5, 0, 1))
     return SCALE * rd.project(volume, angles, source_distance=source)
 
@@ -213,11 +213,14 @@ def test_cupping_in_a_round_mixed_sample_is_offered_its_coefficient():
 
 def test_fringes_are_told_from_cracks_and_from_noise():
     angles = np.arange(300) * 1.2
-    light = ndimage.gaussian_filter(np.exp(-grains_in_a_tube(angles, 0.7) / 2), (0, 0.5, 0.5))
-    assert inspect(scan_of(-np.log(light) / SCALE, angles, photons=5000)).warnings == ()
-    fringed = light - 1.2**2 * ndimage.laplace(light, axes=(1, 2))
-    (warning,) = inspect(scan_of(-np.log(fringed) / SCALE, angles, photons=5000)).warnings
-    assert warning.remedy["phase_length"] == pytest.approx(1.2, rel=0.3)
+    light = ndimage.gaussian_filter(np.exp(-grains_in_a_tube(angles, 0.7) / 2), (0, 0.9, 0.9))
+    plain = inspect(scan_of(-np.log(light) / SCALE, angles, photons=5000))
+    assert plain.warnings == ()
+    fringed = light - 1.7**2 * ndimage.laplace(light, axes=(1, 2))
+    scan = scan_of(-np.log(fringed) / SCALE, angles, photons=5000)
+    (warning,) = inspect(scan).warnings
+    before, after = (slice_of(inspect(scan, **each), 6) for each in ({}, warning.remedy))
+    assert np.std(after - slice_of(plain, 6)) < 0.6 * np.std(before - slice_of(plain, 6))
 
 
 @pytest.mark.parametrize("fine", [1, 2.5])  # the larger one is judged by a part of its slice

@@ -30,6 +30,7 @@ _MIN_EDGES = 50
 _MIN_WIDTH = 0.5  # pixels, σ; a sharper edge rings in any slice, and so is blurred to this
 _RINGING_LENGTH = 0.65  # pixels; what is left of that ringing asks for less...
 _RINGING_DIP = 0.018  # ...and is shallower than this share of the height
+_RIPPLE = 0.1  # of the dip
 _VISIBLE_DIP = 0.012  # texture and streaks leave less
 _SIGMAS = 5
 _BEYOND_NOISE = 4  # times the noise beside the edges, which draws no deeper dip
@@ -63,6 +64,8 @@ def find_fringes(
     if depth < max(_VISIBLE_DIP, _SIGMAS * profiles[:, deepest].std() / np.sqrt(len(profiles))):
         return None
     length = _shortest_length(profile)
+    # Resampling shares out the noise as blur does, but leaves a ripple before the dip.
+    can_ring |= bool(profile[:deepest].max(initial=0) > _RIPPLE * depth)
     if length is None or (can_ring and (length < _RINGING_LENGTH or depth < _RINGING_DIP)):
         return None
     if depth > _BEYOND_NOISE * np.median(profiles[:, _PLACES <= _CLEAR].std(axis=1)):
