@@ -57,6 +57,9 @@ contributions:
     - id: napari-radon-dit.sample_dense_scan
       title: Dense sample with cupping
       python_name: napari_radon_dit.widgets.samples:dense_scan
+    - id: napari-radon-dit.sample_low_dose_scan
+      title: Low-dose scan
+      python_name: napari_radon_dit.widgets.samples:low_dose_scan
     - id: napari-radon-dit.sample_tilt_series
       title: Tilt series
       python_name: napari_radon_dit.widgets.samples:tilt_series
@@ -137,6 +140,9 @@ contributions:
     - command: napari-radon-dit.sample_dense_scan
       key: dense_scan
       display_name: Dense sample with cupping
+    - command: napari-radon-dit.sample_low_dose_scan
+      key: low_dose_scan
+      display_name: Low-dose scan
     - command: napari-radon-dit.sample_tilt_series
       key: tilt_series
       display_name: Tilt series

@@ -14,7 +14,7 @@ from qtpy.QtCore import QEventLoop, QTimer
 
 import napari_radon_dit as rd
 from napari_radon_dit.api.demo import tilt_series
-from napari_radon_dit.api.demo_physics import DELTA_BETA, dense_scan, soft_scan
+from napari_radon_dit.api.demo_physics import DELTA_BETA, dense_scan, low_dose_scan, soft_scan
 from napari_radon_dit.core.simulate.phantoms import (
     SPECIMEN,
     ellipse_sinogram,
@@ -127,7 +127,21 @@ def artefacts():
     shrink("artefacts.png")
 
 
+def denoising():
+    scan = low_dose_scan()
+    choices = {"DIT": {}, "DIT-TV": {"method": "dit-tv"}, "DIT, learned": {"denoise": "learned"}}
+    figure = Figure(figsize=(9, 3.3), layout="constrained")
+    for (name, settings), axes in zip(choices.items(), figure.subplots(1, 3), strict=True):
+        image = rd.reconstruct_scan(scan, rd.Recipe(**settings))[16].compute()
+        axes.imshow(image[16:-16, 16:-16], cmap="gray", vmin=0, vmax=0.011)
+        axes.set_title(name)
+        axes.set_axis_off()
+    figure.savefig(IMAGES / "denoising.png", dpi=100)
+    shrink("denoising.png")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", rd.ScanWarning)
     artefacts()
+    denoising()
     screenshots()

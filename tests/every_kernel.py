@@ -14,6 +14,8 @@ import numpy as np
 from numba.core.dispatcher import Dispatcher
 
 import napari_radon_dit as rd
+from napari_radon_dit.core.learned.apply import denoised
+from napari_radon_dit.core.learned.network import REACH, Network
 from napari_radon_dit.core.projectors.fourier import fourier_project
 from napari_radon_dit.core.runtime.simd import IS_CHECKED
 
@@ -96,6 +98,16 @@ def run_corrections(random):
         rd.export(rd.Scan(counts, angles), Path(folder) / "volume.mrc", recipe)
 
 
+def run_network(random):
+    network = Network.untrained(random, [1, 1, 1])
+    slices = random.random((7, *random.integers(1, 30, 2)), np.float32)
+    assert np.isfinite(denoised(network, list(slices), slices[0] > 0.1)).all()
+    change, layers = network.forward(
+        network.inputs_of(np.pad(slices, [(0, 0), *[(REACH,) * 2] * 2]))
+    )
+    assert np.isfinite(network.backward(layers, change)).all()
+
+
 def unused_kernels():
     names = (module.name for module in pkgutil.walk_packages(rd.__path__, "napari_radon_dit."))
     modules = [import_module(name) for name in names if ".widgets" not in name and "__" not in name]
@@ -111,6 +123,6 @@ if __name__ == "__main__":
     for seed in range(int(sys.argv[1]), int(sys.argv[2])):
         print("seed", seed, flush=True)
         random = np.random.default_rng(seed)
-        for run in (run_methods, run_methods, run_methods, run_cone, run_corrections):
+        for run in (run_methods, run_methods, run_methods, run_cone, run_corrections, run_network):
             run(random)
     print("Kernels that did not run:", unused_kernels())

@@ -62,6 +62,7 @@ CHANGES = {
     "interpolation": "linear",
     "filter": "hann",
     "denoise": "auto",
+    "denoise_found": "plain",
     "noise": 0.1,
     "smooth_before": 1.0,
     "smooth_after": 1.0,

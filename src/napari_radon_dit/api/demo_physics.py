@@ -1,4 +1,4 @@
-"""Generated scans in which the beam does more than fade: it refracts, or it hardens."""
+"""Generated scans in which the beam does more than fade: it refracts, hardens, or is too weak."""
 
 import numpy as np
 from scipy import fft, ndimage
@@ -35,6 +35,10 @@ _ROD = np.array(
     ]
 )
 
+_LOW_DOSE = 120  # photons a pixel
+_SCREEN_BLUR = 0.8  # pixels
+_GRAINS = 260
+
 
 def soft_scan(views: int = 240, rows: int = 32, width: int = 192) -> Scan:
     """Simulate a weakly absorbing rod, far enough from the detector to show Fresnel fringes."""
@@ -62,6 +66,31 @@ def dense_scan(views: int = 300, rows: int = 16, width: int = 192) -> Scan:
     passed = sum(share * np.exp(-attenuation * thickness) for share, attenuation in _SPECTRUM)
     counts, flats = _recorded(np.asarray(passed), rows)
     return Scan(counts, angles, flats, pixel_size=_DENSE_PIXEL)
+
+
+def low_dose_scan(views: int = 300, rows: int = 32, width: int = 192) -> Scan:
+    """Simulate a rod with grains and pores, through a scintillator that gets few photons."""
+    random = np.random.default_rng(5)
+    places = 0.66 * np.sqrt(random.random(_GRAINS)) * np.exp(2j * np.pi * random.random(_GRAINS))
+    radii = random.uniform(0.015, 0.07, (3, _GRAINS))
+    grains = np.column_stack(
+        [
+            random.choice([-0.4, 0.3, 0.7], _GRAINS),
+            *radii[:2],
+            places.real,
+            places.imag,
+            random.uniform(0, 180, _GRAINS),
+            radii[2] * width / rows,
+            random.uniform(-1.3, 1.3, _GRAINS),
+        ]
+    )
+    rod = [1.0, 0.76, 0.76, 0, 0, 0, np.inf, 0]
+    angles = even_angles(views)
+    cuts = sections(np.vstack([rod, grains]), rows)
+    chords = np.stack([ellipse_sinogram(cut, width, angles, width / 2 + 1.6) for cut in cuts], 1)
+    photons = random.poisson(_LOW_DOSE * np.exp(-chords / chords.max())).astype("f4")
+    counts = ndimage.gaussian_filter(photons, (0, _SCREEN_BLUR, _SCREEN_BLUR))
+    return Scan(counts, angles, np.full((1, rows, width), _LOW_DOSE, "f4"), pixel_size=10.0)
 
 
 def _recorded(sinogram: Array, rows: int) -> tuple[Array, Array]:

@@ -31,6 +31,7 @@ from .scan.identity import ScanId, for_this_scan
 from .scan.migration import migrated, with_beam_recorded, without_later_corrections
 from .slices import steps as slices_steps
 from .slices.consistency_check import outcome_warnings
+from .slices.learned import learning_bytes
 from .slices.method import region_of
 
 # These run for every recipe, each after the steps that it reads. Notes come in the same order.
@@ -47,6 +48,7 @@ STEPS: tuple[InspectionStep[Any], ...] = (
     slices_steps.hardening,
     slices_steps.cupping,
     slices_steps.fringes,
+    slices_steps.denoiser,
     slices_steps.method,
 )
 # A warning about one of these says why the slices do not match the projections.
@@ -95,6 +97,8 @@ class Inspector:
         passing = max(4 * (_ROW_COPIES - 1) * values, strip_bytes(views, height, width))
         if wants_search(self._for_this_scan(recipe, Findings())):
             passing = max(passing, search_bytes(Shape(height, views, width)))
+        if recipe.denoise == "learned" and recipe.denoise_found is None:
+            passing += learning_bytes(width)
         return kept + passing
 
     def reconstruction_of(self, recipe: Recipe) -> Reconstruction:
@@ -146,6 +150,7 @@ class Inspector:
             geometry=geometry,
             method=method,
             region=region_of(recipe, geometry.size),
+            denoiser=run[slices_steps.denoiser],
             notes=tuple(found.notes),
             pixel_shape=_pixel_shape(self.scan, frames),
             warnings=by_weight(found.warnings),

@@ -23,9 +23,10 @@ from ..core.quality.without_original import (
 )
 from ..core.runtime.threads import thread_map
 from ..core.runtime.validation import Array, as_finite, check_choice, check_number, check_size
-from ..core.simulate.noise import gaussian_noise
+from ..core.simulate.noise import gaussian_noise, gaussian_sigma
 from ..core.simulate.phantoms import ellipse_sinogram
 from . import protocol
+from .learned_trial import Stack, learned_slice
 
 OURS: dict[str, Method] = {
     "DIT": Dit(),
@@ -34,12 +35,14 @@ OURS: dict[str, Method] = {
     "FBP": Fbp(),
 }
 PEERS = {"iradon, cubic": "cubic", "iradon, linear": "linear"}
+LEARNED = "DIT, learned"
 _PUBLISHED_DIT = "DIT as published (paper)"
 _FBP_M = "FBP-M (paper's baseline)"
 _FBP_MS = "FBP-MS (paper's baseline)"
 METHODS = {
     "DIT": "This package's default",
     "DIT, denoised": "DIT with the automatic Wiener filter",
+    LEARNED: "For stacks: DIT with the learned denoiser, which takes up to a minute a case",
     "DIT-TV": "DIT refined by total variation",
     "FBP": "A sound filtered back-projection: padded ramp, cubic interpolation",
     "iradon, cubic": "scikit-image's FBP at its most accurate",
@@ -78,14 +81,18 @@ def compare(
     ellipses: Array | None = None,
     peak: float | None = None,
     thorough: bool = True,
+    stack: Stack | None = None,
 ) -> list[Trial]:
     """Score each method on the same sinograms, which are exact if ``ellipses`` make the truth.
 
-    ``thorough`` adds the reprojection PSNR, and the scores that need no truth.
+    ``thorough`` adds the reprojection PSNR, and the scores that need no truth. The learned denoiser
+    needs the ``stack`` of planes around the truth.
     """
     size = len(truth)
     for method in methods:
         check_choice("method", method, METHODS)
+    if LEARNED in methods and stack is None:
+        raise ValueError(f"“{LEARNED}” needs a stack of images. Choose one, or untick it.")
     for views, percent in product(view_counts, percents):
         check_number("The number of projections", views, 2, _MAX_VIEWS)
         check_number("The noise percentage", percent, 0, _MAX_PERCENT)
@@ -101,7 +108,11 @@ def compare(
         views, percent, method = job
         noisy = gaussian_noise(clean[views], percent, np.random.default_rng(0))
         started = time.perf_counter()
-        image = _reconstruct(method, noisy, truth).astype(np.float32) * circle(size)
+        if stack and method == LEARNED:
+            image = learned_slice(stack, noisy, float(gaussian_sigma(clean[views], percent)))
+        else:
+            image = _reconstruct(method, noisy, truth)
+        image = image.astype(np.float32) * circle(size)
         seconds = time.perf_counter() - started
         scores = image_metrics(image, truth, even_angles(views) if thorough else None, peak)
         if thorough:

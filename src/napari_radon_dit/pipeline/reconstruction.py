@@ -7,8 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from ..core.geometry.detector_map import DetectorMap, bin_to_pixel
-from ..core.geometry.scan_geometry import Geometry
-from ..core.geometry.volume_grid import VolumeGrid
+from ..core.geometry.scan_geometry import Geometry, circle
+from ..core.geometry.volume_grid import Region, VolumeGrid, within
+from ..core.learned import apply as learned
+from ..core.learned.network import NEIGHBOURS, Network
 from ..core.methods import Method
 from ..core.runtime.message import Message
 from ..core.runtime.validation import Array
@@ -33,6 +35,7 @@ class Reconstruction:
     geometry: Geometry
     method: Method
     region: tuple[range, range]  # the pixels of each slice that are kept, in y and x
+    denoiser: Network | None = None  # it follows the method
     pixel_shape: tuple[float, float] = (1.0, 1.0)  # height and width, over the pixel size
     notes: tuple[str, ...] = ()
     warnings: tuple[Message, ...] = ()
@@ -64,7 +67,8 @@ class Reconstruction:
         frame_steps = tuple(step for step in self.chain.steps if step.label != label)
         sinogram_steps = tuple(step for step in self.sinogram_steps if step.label != label)
         chain = replace(self.chain, steps=frame_steps)
-        return replace(self, chain=chain, sinogram_steps=sinogram_steps)
+        denoiser = None if label == learned.LABEL else self.denoiser
+        return replace(self, chain=chain, sinogram_steps=sinogram_steps, denoiser=denoiser)
 
     def axis_ends(self) -> Array:
         """Return the axis's (row, column) at the top and bottom of an unstraightened frame."""
@@ -78,7 +82,7 @@ class Reconstruction:
     @property
     def shares_rows(self) -> bool:
         """Return whether slices share many rows, so that thick slabs read far less."""
-        return self.method.rows_at_once is not None
+        return self.method.rows_at_once is not None or self.denoiser is not None
 
     @property
     def source(self) -> Chain:
@@ -88,7 +92,7 @@ class Reconstruction:
     def slices(self, wanted: range, at_once: int) -> Iterator[tuple[Array, int]]:
         """Yield each slice and its count of repaired values, in slabs of up to ``at_once``."""
         for slab in self.slabs(wanted, at_once):
-            yield from self.slices_from(self._sinograms(self.rows_for(slab), at_once), slab)
+            yield from self.slices_from(self.sinograms(self.rows_for(slab), at_once), slab)
 
     def slabs(self, wanted: range, at_once: int) -> list[range]:
         """Split ``wanted`` into slabs of up to ``at_once``, where the method wastes the least."""
@@ -103,7 +107,7 @@ class Reconstruction:
 
     def sinogram(self, index: int) -> Array:
         """Return the (view, column) sinogram of one slice, as the method gets it."""
-        return next(self._sinograms(self.own_rows(range(index, index + 1)))).values[0]
+        return next(self.sinograms(self.own_rows(range(index, index + 1)))).values[0]
 
     def own_rows(self, slab: range) -> range:
         """Return the rows of ``source`` at the heights of these slices."""
@@ -112,7 +116,7 @@ class Reconstruction:
     def rows_for(self, slab: range) -> range:
         """Return the rows of ``source`` that these slices are made from."""
         geometry = self._source[1].geometry
-        return self.method.rows_for(self.own_rows(slab), self.source.shape.rows, geometry)
+        return self.method.rows_for(self._made_for(slab), self.source.shape.rows, geometry)
 
     def needs(self, rows: range) -> Extent:
         """Return the extent that ``source`` must give for the sinograms of these rows."""
@@ -133,10 +137,12 @@ class Reconstruction:
         images = self.method.reconstruct_region(
             map(values_of, sinograms),
             self.rows_for(slab),
-            own,
+            self._made_for(slab),
             self._source[1].geometry,
-            self.region,
+            self._made_region,
         )
+        if self.denoiser:
+            images = self._denoised(self.denoiser, images, own)
         for row, image in zip(own, images, strict=True):
             yield self._in_units(image), repairs.get(row, 0)
 
@@ -152,10 +158,35 @@ class Reconstruction:
         together = rows[:1] if self._by_single_rows else rows
         steps = peak_bytes(self.sinogram_steps, source.shape, source.all_views(together))
         reading = source.working_bytes(self._extents(rows)[0].rows)
-        method = self.method.slab_bytes(self.geometry, at_once, self.region)
+        method = self.method.slab_bytes(self.geometry, at_once, self._made_region)
+        if self.denoiser:
+            made = at_once + 2 * NEIGHBOURS
+            method = self.method.slab_bytes(self.geometry, made, self._made_region)
+            method += learned.denoising_bytes(self.region)
         if streamed:  # the method still holds rows of one read during the next
             return 2 * reading + steps + method
         return reading + max(steps, method)
+
+    def _made_for(self, slab: range) -> range:
+        """Return the rows of ``source`` at whose heights the method makes slices for these."""
+        own = self.own_rows(slab)
+        return learned.with_neighbours(own, self.source.shape.rows) if self.denoiser else own
+
+    @property
+    def _made_region(self) -> Region:
+        return (
+            learned.with_margin(self.region, self.geometry.size) if self.denoiser else self.region
+        )
+
+    def _denoised(self, network: Network, images: Iterator[Array], own: range) -> Iterator[Array]:
+        made = self._made_region
+        inside = within(circle(self.geometry.size), made)
+        down, across = (
+            range(kept.start - around.start, kept.stop - around.start)
+            for kept, around in zip(self.region, made, strict=True)
+        )
+        for image in learned.denoise_each(network, images, own, self.source.shape.rows, inside):
+            yield within(image, (down, across))
 
     @cached_property
     def _source(self) -> tuple[Chain, Uncropped]:
@@ -176,7 +207,8 @@ class Reconstruction:
         fewest = self.method.rows_at_once
         return fewest and max(fewest, min(at_once, self.source.halo))
 
-    def _sinograms(self, rows: range, at_once: int = 1) -> Iterator[Block]:
+    def sinograms(self, rows: range, at_once: int = 1) -> Iterator[Block]:
+        """Yield a block for each of these rows of ``source``, as the method gets it."""
         count = self._streamed_rows(at_once) or len(rows)
         for start in range(0, len(rows), count):
             yield from self._read_together(rows[start : start + count])

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..core.learned import apply as learned
 from ..core.methods import Dit
 from ..core.methods.fdk import Fdk
 from ..core.quality.without_original import (
@@ -141,10 +142,10 @@ class Session:
         inspection = self._inspect(recipe, place)
         reconstruction = inspection.reconstruction
         slab = _slab_at(reconstruction, _row_within_crop(inspection, row))
-        plain = reconstruction
+        plain = replace(reconstruction, denoiser=None)
         # TV would hide the arcs that give a wrong centre away. One row shows them too.
-        if not reconstruction.method.linear or not _can_keep(reconstruction, slab):
-            plain = replace(reconstruction, method=Dit())
+        if not reconstruction.method.linear or not _can_keep(plain, slab):
+            plain = replace(plain, method=Dit())
         trials = {}
         for offset in range(-_SWEEP_STEPS, _SWEEP_STEPS + 1):
             center = (reconstruction.recipe.center or 0) + offset * step
@@ -277,7 +278,10 @@ def _corrections_in(reconstruction: Reconstruction, kind: str) -> tuple[str, ...
     steps = (*reconstruction.chain.steps, *reconstruction.sinogram_steps)
     if kind == "projection":
         steps = reconstruction.chain.by_frame().steps
-    return tuple(dict.fromkeys(step.label for step in steps if step.removes))
+    labels = [step.label for step in steps if step.removes]
+    if kind == "slice" and reconstruction.denoiser:
+        labels.append(learned.LABEL)
+    return tuple(dict.fromkeys(labels))
 
 
 def _picture(reconstruction: Reconstruction, kind: str, slab: range, view: int) -> Array:

@@ -36,6 +36,8 @@ _METHOD_NAMES = tuple(method.name for method in METHODS)
 _WHOLE_VIEWS = tuple(ground for ground in ALIGNED_VIEWS if ground not in ("rows", "columns"))
 # The sinograms as the method gets them.
 _RETRIEVED = (*SINOGRAMS, Stage.PHASE, "beam_hardening", "hardening_found")
+# All else that shapes a slice's noise.
+_FILTERS = ("method", "interpolation", "filter", "denoise", "smooth_before", "smooth_after")
 _FOR_PHASE = ("datasets", "phase", "phase_length")  # whether the file's values are of use
 _VALUES = (*_RETRIEVED, Stage.CROP, Stage.GEOMETRY, Stage.SINOGRAMS, Stage.METHOD)
 
@@ -435,12 +437,20 @@ class Fields(BaseModel):
         ),
     ] = "ramp"
     denoise: Annotated[
-        Literal["auto"] | None,
+        Literal["auto", "learned"] | None,
         Setting(
             Stage.METHOD,
             "Denoise",
-            "Measure the noise, and smooth only as much as it calls for",
-            names={None: "Off", "auto": "Automatic"},
+            "Automatic smooths as much as the noise calls for. Learned is far better, and first "
+            "learns from the scan for up to a minute",
+            names={None: "Off", "auto": "Automatic", "learned": "Learned"},
+        ),
+    ] = None
+    # What "learned" found: the network's weights as text, or "auto" or "plain" if that is better.
+    denoise_found: Annotated[
+        str | None,
+        Setting(
+            Stage.METHOD, "Learned denoiser", rests_on=(*_RETRIEVED, Stage.SINOGRAMS, *_FILTERS)
         ),
     ] = None
     noise: Annotated[

@@ -41,6 +41,7 @@ def unused_settings(recipe: Recipe, method: Method, rows: int, has_rows: bool) -
     unused_if(not recipe.borders, "dark borders are kept", "lit_area")
     unused_if(recipe.signal == "transmission", "the images are transmission", "bleaching")
     unused_if(recipe.beam_hardening != "auto", "beam hardening is not automatic", "hardening_found")
+    unused_if(recipe.denoise != "learned", "Denoise is not set to Learned", "denoise_found")
     unused_if("angles" not in recipe.guessed, "a list of angles is given", "angle_range")
     has_shifts = recipe.shifts is not None
     unused_if(
@@ -56,7 +57,7 @@ def unused_settings(recipe: Recipe, method: Method, rows: int, has_rows: bool) -
 
 def unused_by_method(chosen: Mapping[str, Any], method: Method) -> list[Message]:
     """Warn of each of the ``chosen`` settings that belongs to another method."""
-    others = set(_OF_METHODS) - {"method", *method.setting_names()}
+    others = set(_OF_METHODS) - {"method", "denoise_found", *method.setting_names()}
     reasons = dict.fromkeys(sorted(others), f"the method is {method.label}")
     if isinstance(method, Fdk) and method.interpolation == "nearest":
         reasons["interpolation"] = "FDK always interpolates linearly"

@@ -9,7 +9,8 @@ import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, LineEdit
 
 from ..core.geometry.scan_geometry import circle
-from ..paper.comparison import METHODS, Trial, as_truth, compare, side_by_side
+from ..paper.comparison import LEARNED, METHODS, Trial, as_truth, compare, side_by_side
+from ..paper.learned_trial import PLANES_AROUND, Stack
 from ..pipeline.budget import check_fits
 from .common.layers import images as layers
 from .common.layers.error_maps import describe_field, error_picture, show_side_by_side
@@ -109,7 +110,8 @@ class CompareWidget(Panel):
                 "Choose fewer cases, or a smaller image.",
             )
             truth = as_truth(np.asarray(data[plane]))
-            trials = compare(truth, methods, counts, percents)
+            stack = _stack_around(data, plane) if plane and LEARNED in methods else None
+            trials = compare(truth, methods, counts, percents, stack=stack)
             images, errors = side_by_side(trials, truth, len(methods))
             inside = circle(len(truth))
             return _Comparison(
@@ -149,6 +151,13 @@ class CompareWidget(Panel):
     def _fill_table(self, trials: Sequence[Trial]) -> None:
         rows = [(t.method, t.views, t.percent, *t.scores.values()) for t in trials]
         self.table.fill(("Method", "Projections", "Noise (%)", *trials[0].scores), rows)
+
+
+def _stack_around(data: Any, plane: tuple[int, ...]) -> Stack:
+    *series, scored = plane
+    first = max(scored - PLANES_AROUND, 0)
+    planes = np.asarray(data[(*series, slice(first, scored + PLANES_AROUND + 1))])
+    return Stack(np.array([as_truth(each) for each in planes]), scored - first)
 
 
 def _numbers(field: LineEdit, is_whole: bool) -> list[float]:

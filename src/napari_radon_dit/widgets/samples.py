@@ -63,5 +63,9 @@ def dense_scan() -> list[LayerData]:
     return scan_layer(demo_physics.dense_scan(), "Dense sample").for_napari()
 
 
+def low_dose_scan() -> list[LayerData]:
+    return scan_layer(demo_physics.low_dose_scan(), "Low-dose scan").for_napari()
+
+
 def tilt_series() -> list[LayerData]:
     return scan_layer(demo.tilt_series(), "Tilt series").for_napari()

@@ -8,9 +8,13 @@ _STRONGEST = 2.0  # the line integral that an opaque image is scaled to: 14 % tr
 _OPAQUE = 12.0  # a line integral that passes six photons in a million
 
 
+def gaussian_sigma(sinogram: Array, percent: float) -> np.float32:
+    return np.float32(abs(float(sinogram.mean(dtype=np.float64))) * percent / 100)
+
+
 def gaussian_noise(sinogram: Array, percent: float, generator: np.random.Generator) -> Array:
-    sigma = abs(float(sinogram.mean(dtype=np.float64))) * percent / 100
-    return sinogram + np.float32(sigma) * generator.standard_normal(sinogram.shape, np.float32)
+    noise = generator.standard_normal(sinogram.shape, np.float32)
+    return sinogram + gaussian_sigma(sinogram, percent) * noise
 
 
 def attenuation_scale(peak: float) -> float:

@@ -1,8 +1,9 @@
 """Fit the geometry, the padding and the method to the sinograms as the method gets them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 from ...core.geometry.detector_map import DetectorMap
 from ...core.geometry.scan_geometry import Geometry
@@ -83,17 +84,22 @@ def find_extend(examples: Examples, geometry: Geometry, found: Findings) -> bool
 
 
 def fit_method(
-    examples: Examples, geometry: Geometry, crop: Crop, height: int, recipe: Recipe, found: Findings
+    examples: Examples,
+    geometry: Geometry,
+    crop: Crop,
+    height: int,
+    settings: Mapping[str, Any],
+    found: Findings,
 ) -> Method:
     """Choose the method for the beam, and fit it. ``height`` counts the rows before the crop."""
     uncropped = Uncropped.of(crop, height, geometry)
     slices = uncropped.rows_of(range(crop.shape[0]))
-    choice = method_for_beam(dict(recipe), uncropped.geometry, slices, uncropped.crop.shape[0])
+    choice = method_for_beam(settings, uncropped.geometry, slices, uncropped.crop.shape[0])
     found.notes += choice.notes
     found.warnings += choice.warnings
     method = choice.method.fit(examples, geometry)
     for name in method.setting_names():
-        if getattr(method, name) != getattr(recipe, name):
+        if getattr(method, name) != settings[name]:
             found.estimate(name, getattr(method, name))
     if found.estimates:
         found.notes += method.notes()

@@ -5,16 +5,21 @@ from dataclasses import dataclass, field, replace
 
 from ...core.geometry.detector_map import DetectorMap
 from ...core.geometry.scan_geometry import Geometry
-from ...core.methods import Method
+from ...core.learned.network import Network
+from ...core.methods import Method, method_named
+from ...core.methods.direct import DirectMethod
 from ...core.runtime.message import Message
 from ...core.runtime.validation import Array
 from ...correct.beam_hardening import Hardening
-from ...correct.dust import can_show_dust
+from ...correct.dust import Dust, can_show_dust
+from ...correct.rings.step import Rings
 from ...correct.step import Step
 from ...estimate.consistency.binned_sinograms import Binned
 from ...pipeline.chain import Chain
+from ...pipeline.reconstruction import Reconstruction
 from ...recipe.declaration import Stage
 from ...recipe.findings import Findings
+from ...recipe.model import Recipe, names_in
 from ..geometry.steps import angles, axis, beam, central_row, direction, pose, pose_before_search
 from ..runner import StepInputs, step
 from ..scan.steps import crop, rows
@@ -27,6 +32,7 @@ from .beam_hardening import (
 )
 from .consistency_check import binned_central_row, binned_rows
 from .fringes import fringe_warnings
+from .learned import AUTO, PLAIN, learn, network_of, noisy_scan_notes, slices_with_sample
 from .method import example_sinograms, find_extend, fit_method, geometry_of, read_examples
 from .phase_retrieval import fit_retrieval, with_retrieval
 
@@ -106,16 +112,17 @@ def extend(given: StepInputs, found: Findings) -> bool:
 
 
 @step(["dust"], after=[rows, rough_geometry])
-def dust(given: StepInputs, found: Findings) -> None:
+def dust(given: StepInputs, found: Findings) -> bool:
     can_show = can_show_dust(given[rough_geometry].geometry)
     if given.recipe.dust and not can_show:
         summary = "Remove dust is not used, because it needs a whole turn of 360°."
         found.warn(Message(summary, "dust", {"Reset it": {"dust": None}}))
     if given.recipe.dust is not None:
-        return
+        return given.recipe.dust
     lacks_flats = given[rows].signal == "transmission" and not given[rows].chain.detector.flats
-    if found.estimate("dust", lacks_flats and can_show):
+    if lacks_flats and can_show:
         found.notes.append("There are no flats, so the shadows of dust are removed by symmetry.")
+    return found.estimate("dust", lacks_flats and can_show)
 
 
 @step(["phase"], after=[rows, examples, rough_geometry, extend, crop])
@@ -162,20 +169,20 @@ def hardening(given: StepInputs, found: Findings) -> Hardening | None:
     )
 
 
-@step(
-    [Stage.METHOD],
-    after=[
-        rough_geometry,
-        extend,
-        hardening,
-        crop,
-        straight,
-        retrieval,
-        examples,
-        retrieved_examples,
-    ],
-)
-def method(given: StepInputs, found: Findings) -> Method:
+_FOR_METHODS = [
+    rough_geometry,
+    extend,
+    hardening,
+    crop,
+    straight,
+    retrieval,
+    examples,
+    retrieved_examples,
+]
+_OF_METHODS = [name for name in names_in(Stage.METHOD) if not name.startswith("denoise")]
+
+
+def _fitted(given: StepInputs, denoise: str | None, found: Findings) -> Method:
     # Phase retrieval takes away most of the noise that the method would measure.
     sinograms = retrieved_examples if given[retrieval] else examples
     return fit_method(
@@ -183,9 +190,56 @@ def method(given: StepInputs, found: Findings) -> Method:
         replace(given[rough_geometry].geometry, extend=given[extend]),
         given[crop],
         given[straight].shape.rows,
-        given.recipe,
+        dict(given.recipe) | {"denoise": denoise},
         found,
     )
+
+
+@step([*_OF_METHODS, "rings"], after=[*_FOR_METHODS, rows, dust, chain, detector_map])
+def trained(given: StepInputs, found: Findings) -> str:
+    """Learn a denoiser. It is kept while Denoise is off, so that the two can be compared."""
+    plain = _fitted(given, None, Findings())
+    auto = _fitted(given, "auto", Findings())
+    if not isinstance(auto, DirectMethod):
+        return PLAIN
+    padded = replace(given[rough_geometry].geometry, extend=given[extend])
+    corrections = Recipe(rings=given.recipe.rings, dust=given[dust])
+    steps = (Dust.fit(padded, corrections), Rings.fit(padded, corrections), given[hardening])
+    slices = Reconstruction(
+        recipe=corrections,
+        chain=given[chain],
+        crop=given[crop],
+        detector_map=given[detector_map],
+        sinogram_steps=tuple(each for each in steps if each),
+        geometry=padded,
+        method=plain,
+        region=(range(padded.size), range(padded.size)),
+    )
+    return learn(slices, auto, slices_with_sample(given[rows], given[crop]), found)
+
+
+@step(["denoise", "denoise_found", "method"], after=[trained])
+def denoising(given: StepInputs, found: Findings) -> str | None:
+    """Give what serves for learned denoising, or None if that is not asked for."""
+    recipe = given.recipe
+    if recipe.denoise != "learned" or not method_named(recipe.method, {}).linear:
+        return None
+    return recipe.denoise_found or found.estimate("denoise_found", given[trained])
+
+
+@step(after=[denoising])
+def denoiser(given: StepInputs, found: Findings) -> Network | None:
+    return network_of(given[denoising])
+
+
+@step([*_OF_METHODS, "denoise"], after=[*_FOR_METHODS, denoising])
+def method(given: StepInputs, found: Findings) -> Method:
+    is_auto = AUTO in (given.recipe.denoise, given[denoising])
+    fitted = _fitted(given, "auto" if is_auto else None, found)
+    if fitted.linear and not (given.recipe.denoise or given[retrieval]):
+        fullest = max(given[examples], key=lambda each: float(each[0].std()))
+        found.notes += noisy_scan_notes(fullest, given[rough_geometry].geometry)
+    return fitted
 
 
 @step(after=[beam, rows, pose, pose_before_search, central_row, crop, examples, angles])

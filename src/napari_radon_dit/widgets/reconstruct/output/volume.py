@@ -79,8 +79,11 @@ class _Reconstructing:
         first = volumes.first
         method = first.method
         variant = method.label + " denoised" * bool(getattr(method, "denoise", None))
+        variant += " learned" * bool(first.denoiser)
         unused = _OF_METHODS - set(method.setting_names())
-        basis = replace(Basis.of(request, "volume", {*unused, "denoise"}), crop=first.crop)
+        basis = replace(
+            Basis.of(request, "volume", {*unused, "denoise", "denoise_found"}), crop=first.crop
+        )
         noisy = "noisy " * (role_of(source).kind == "noisy")
         name = layers.result_name(viewer, source, noisy + variant)
         recipe = volumes.recipe.model_dump(mode="json")
