@@ -42,7 +42,7 @@ def bead_contrast():
     random = np.random.default_rng(0)
     angles = np.arange(300) * 0.6
     places = [(x, y) for x in range(-48, 49, 16) for y in range(-48, 49, 16)]
-    kinds = [(width, height) for width in (3, 6) for height in (2, 4)]
+    kinds = [(3, 4), (3, 8), (6, 2), (6, 4)]
     recipe = rd.Recipe(signal="attenuation", center=96, lean=0, rings="off", air=False, drift=False)
     noise = ndimage.gaussian_filter(random.standard_normal((300, 33, 192)), (0, 0.9, 0.9)) * 10
     sigma = rd.reconstruct(noise[:, 0], angles, extend=False)[48:144, 48:144].std()

@@ -149,24 +149,41 @@ def _bead(random: np.random.Generator) -> Array:
     )
 
 
-def denoised_mixtures(network: Network, example: Example) -> Array:
-    """Return what the network makes of the example with more noise, in its held-out part."""
-    mixed = example.noisy + MIX * example.noise
-    return np.array([denoised(network, list(mixed[g]), example.inside) for g in example.groups])
+def network_gain(network: Network, examples: Sequence[Example]) -> float:
+    """Estimate the gain in dB on the held-out parts, in two ways, and return the lower one.
+
+    A network that can tell d from the scan's own noise passes the first way by removing only d.
+    The second asks how much of the noise's power it removes from the slices as they are.
+    """
+
+    def results(each: Example, mix: float) -> Array:
+        mixed = each.noisy + mix * each.noise
+        return np.array([denoised(network, list(mixed[g]), each.inside) for g in each.groups])
+
+    removed = 0.0
+    variance = np.finfo(float).tiny
+    for each in examples:
+        changes = results(each, 0) - each.noisy[each.middles]
+        removed += np.square(changes[:, each.held_out], dtype=float).sum()
+        variance += np.square(each.noise[each.middles][:, each.held_out], dtype=float).sum()
+    by_power = -10 * math.log10(max(abs(1 - removed / variance), _LEAST_ERROR))
+    return min(gain(examples, [results(each, MIX) for each in examples]), by_power)
 
 
 def gain(examples: Sequence[Example], results: Sequence[Array]) -> float:
     """Estimate by how many dB the ``results`` for y + a·d are nearer the truth than that is."""
+    return 10 * math.log10((1 + MIX**2) / _error(examples, results))
+
+
+def _error(examples: Sequence[Example], results: Sequence[Array]) -> float:
+    """Estimate the squared error in the held-out parts, over the noise's."""
     error = 0.0
-    variance = 0.0
+    variance = np.finfo(float).tiny
     for each, result in zip(examples, results, strict=True):
-        noisy, noise = (
-            v[each.middles][:, each.held_out].astype(float) for v in (each.noisy, each.noise)
-        )
+        noisy = each.noisy[each.middles][:, each.held_out].astype(float)
+        noise = each.noise[each.middles][:, each.held_out].astype(float)
         change = result[:, each.held_out] - noisy
         # This is the squared distance from y − d/a, less what that target's own noise adds.
         error += np.sum(change**2 + 2 / MIX * change * noise - noise**2)
         variance += np.sum(noise**2)
-    if not variance:
-        return 0.0
-    return 10 * math.log10((1 + MIX**2) / max(error / variance, _LEAST_ERROR))
+    return max(float(error / variance), _LEAST_ERROR)

@@ -12,7 +12,7 @@ from ...core.geometry.scan_geometry import Geometry, circle
 from ...core.geometry.volume_grid import Region, within
 from ...core.learned.apply import neighbours_of, with_neighbours
 from ...core.learned.network import Network
-from ...core.learned.training import MIX, Example, denoised_mixtures, gain, train
+from ...core.learned.training import MIX, Example, gain, network_gain, train
 from ...core.methods.direct import DirectMethod
 from ...core.runtime.message import Message
 from ...core.runtime.progress import as_one_step, tracked
@@ -68,11 +68,8 @@ def learn(plain: Reconstruction, auto: DirectMethod, content: range, found: Find
             examples.append(_example(plain, place))
             by_auto.append(_slices(replace(plain, method=stronger), place, place.slab, 1, MIX))
     network = train(examples)
-    unchanged = gain(examples, [(each.noisy + MIX * each.noise)[each.middles] for each in examples])
-    auto_gain = gain(examples, by_auto) - unchanged
-    learned_gain = (
-        gain(examples, [denoised_mixtures(network, each) for each in examples]) - unchanged
-    )
+    auto_gain = gain(examples, by_auto)
+    learned_gain = network_gain(network, examples)
     if learned_gain > max(auto_gain, 0) + _LEAST_GAIN:
         found.notes.append(
             f"The denoiser has learned from this scan. On a part that it did not learn from, it "
