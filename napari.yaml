@@ -100,6 +100,7 @@ contributions:
         - "*.fit"
         - "*.fts"
         - "*.edf"
+        - "*.emd"
   # Only images are written. napari prefers the writer that names the fewest types of layer, and its
   # own name up to five: with six, they stay the default for every layer.
   writers:

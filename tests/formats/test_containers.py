@@ -251,16 +251,19 @@ def test_an_aligned_stack_is_upright_and_an_unfilled_header_gives_no_angles(tmp_
         file.add_label("Tilt axis angle = 85.5")
         file.set_extended_header(np.zeros((1024, 32), "f4"))
     scan = rd.open_scan(tmp_path / "a.ali")
-    assert scan.origin.stated == {"rotation_axis": "vertical", "center": 5.5}
+    assert scan.origin.stated == {
+        "rotation_axis": "vertical",
+        "center": 5.5,
+        "axis_backwards": False,
+    }
     assert scan.angles is None
 
 
-def test_a_flipped_detector_is_reported(tmp_path):
+def test_a_detector_that_is_upside_down_reverses_the_angles(tmp_path):
     with h5py.File(tmp_path / "a.nxs", "w") as file:
         camera = file.create_group("entry/instrument/camera")
-        camera.update(data=COUNTS, image_key=np.zeros(60), x_flipped=True)
-    with pytest.warns(rd.ScanWarning, match="flipped detector"):
-        np.testing.assert_array_equal(rd.open_scan(tmp_path / "a.nxs").projections, COUNTS)
+        camera.update(data=COUNTS, image_key=np.zeros(60), y_flipped=True)
+    assert rd.open_scan(tmp_path / "a.nxs").origin.stated["axis_backwards"]
 
 
 def test_degrees_that_are_labelled_radians(tmp_path):

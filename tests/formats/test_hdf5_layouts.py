@@ -175,9 +175,10 @@ def test_als(tmp_path):
     np.testing.assert_array_equal(rd.open_scan(tmp_path / "a.h5").angles, ANGLES[::-1])
 
 
-def test_a_half_turn_of_the_detector_is_reported(tmp_path):
+@pytest.mark.parametrize(("turn", "is_mirror"), [("ry", True), ("rz", False)])
+def test_flips_in_esrf_s_older_coordinates(turn, is_mirror, tmp_path):
     path = write_camera(tmp_path / "a.nxs", COUNTS)
     with h5py.File(path, "r+") as file:
-        file["entry/instrument/camera/transformations/rz"] = 180
-    with pytest.warns(rd.ScanWarning, match="flipped detector"):
-        rd.open_scan(path)
+        file["entry"].attrs["version"] = "1.3"
+        file[f"entry/instrument/camera/transformations/{turn}"] = 180
+    assert rd.open_scan(path).origin.stated["axis_backwards"] == is_mirror

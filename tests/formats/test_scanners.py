@@ -87,7 +87,8 @@ def write_scan(folder, name, old="", new="", frames=FRAMES[:12]):
 
 
 def beam_of(scan):
-    return {key: value for key, value in scan.origin.stated.items() if key != "rotation_axis"}
+    directions = ("rotation_axis", "axis_backwards")
+    return {key: value for key, value in scan.origin.stated.items() if key not in directions}
 
 
 @each_vendor
@@ -138,7 +139,7 @@ def test_refused(name, old, new, message, tmp_path):
 @pytest.mark.parametrize(("old", "new"), [("100.5", ""), ("100.5", "-3"), ("402.0", "40")])
 def test_bad_distances_give_no_beam(name, old, new, tmp_path):
     with pytest.warns(rd.ScanWarning, match="beam geometry .* could not be used"):
-        assert not rd.open_scan(write_scan(tmp_path, name, old, new)).origin.stated
+        assert not beam_of(rd.open_scan(write_scan(tmp_path, name, old, new)))
 
 
 @pytest.mark.parametrize("name", [PHOENIX, SKYSCAN])
@@ -318,7 +319,7 @@ def write_cil(path, geometry, axis=(0, 0, 1), origin="bottom-left"):
 
 def test_cil(tmp_path):
     path = tmp_path / "a.nxs"
-    for origin, row in (("bottom-left", 1.5), ("top-left", 5.5)):
+    for origin, row in (("bottom-left", 1.5), ("top-right", 5.5), ("top-left", 1.5)):
         scan = rd.open_scan(write_cil(path, "cone", origin=origin))
         assert beam_of(scan) == pytest.approx(BEAM | {"central_row": row})
     assert beam_of(rd.open_scan(write_cil(path, "parallel"))) == {"beam": "parallel"}

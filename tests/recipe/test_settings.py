@@ -58,6 +58,7 @@ CHANGES = {
     "lean": 3.0,
     "lean_pivot": 20.0,
     "shifts": ((0.0, 1.0),) * 60,
+    "rotations": (0.5,) * 60,
     "method": "fbp",
     "interpolation": "linear",
     "filter": "hann",
@@ -73,6 +74,7 @@ CHANGES = {
     "dtype": "uint16",
     "value_range": (0, 1),
     "per_length": "mm",
+    "ome_zarr": "0.4",
 }
 START = rd.Recipe(method="dit-tv")
 

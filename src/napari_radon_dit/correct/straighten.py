@@ -20,21 +20,25 @@ class Straighten(Step):
     height: int  # of the detector
     axis_tilt: float
     shifts: Array  # (kept view, 2)
+    rotations: Array | float = 0.0  # each kept view's, on top of the axis tilt
 
     def needs(self, wanted: Extent, shape: Shape) -> Extent:
         middle = (shape.rows - 1) / 2
-        cos = math.cos(math.radians(self.axis_tilt))
-        reach = abs(math.sin(math.radians(self.axis_tilt))) * shape.columns / 2 + _KERNEL_REACH
-        top = middle + (wanted.rows[0] - middle) * cos + self.shifts[:, 0].min() - reach
-        bottom = middle + (wanted.rows[-1] - middle) * cos + self.shifts[:, 0].max() + reach
+        radians = np.radians(self.axis_tilt + self.rotations)
+        reach = np.abs(np.sin(radians)) * shape.columns / 2 + _KERNEL_REACH
+        moved = middle + self.shifts[:, 0]
+        top = np.min(moved + (wanted.rows[0] - middle) * np.cos(radians) - reach)
+        bottom = np.max(moved + (wanted.rows[-1] - middle) * np.cos(radians) + reach)
         # Beyond the detector its edge row goes on, so at least that one is needed.
         first, last = np.clip([round(top), round(bottom)], 0, shape.rows - 1).tolist()
         return Extent(range(first, last + 1), wanted.views)
 
     def apply(self, block: Block, wanted: Extent) -> Block:
         held = block.extent.rows
-        shifts = self.shifts[wanted.views.start : wanted.views.stop]
-        values = straighten(block.values, held, wanted.rows, self.height, self.axis_tilt, shifts)
+        views = slice(wanted.views.start, wanted.views.stop)
+        shifts = self.shifts[views]
+        tilts = np.broadcast_to(self.axis_tilt + self.rotations, len(self.shifts))[views]
+        values = straighten(block.values, held, wanted.rows, self.height, tilts, shifts)
         repairs = [block.repairs[row - held.start] if row in held else 0 for row in wanted.rows]
         return Block(wanted, values, np.array(repairs))
 
@@ -43,7 +47,7 @@ class Straighten(Step):
 
 
 def straighten(
-    block: Array, held: range, wanted: range, height: int, axis_tilt: float, shifts: Array
+    block: Array, held: range, wanted: range, height: int, axis_tilt: float | Array, shifts: Array
 ) -> Array:
     """From the (row, view, column) ``block`` of detector rows ``held``, make the rows ``wanted``.
 
@@ -55,7 +59,8 @@ def straighten(
     middle_column = (block.shape[2] - 1) / 2
     pivots = np.ascontiguousarray(np.add(shifts, [middle_row - held.start, middle_column]), float)
     top = wanted.start - middle_row
-    _resample(np.ascontiguousarray(block), top, math.radians(axis_tilt), pivots, out)
+    radians = np.radians(np.full(block.shape[1], axis_tilt, float))
+    _resample(np.ascontiguousarray(block), top, radians, pivots, out)
     return out
 
 
@@ -67,10 +72,8 @@ def _cubic(u: float) -> tuple[float, float, float, float]:
 
 
 @kernel
-def _resample(block: Array, top: float, axis_tilt: float, pivots: Array, out: Array) -> None:
+def _resample(block: Array, top: float, radians: Array, pivots: Array, out: Array) -> None:
     height, views, width = block.shape
-    cos = math.cos(axis_tilt)
-    sin = math.sin(axis_tilt)
     # Unsigned places need no check for a negative index.
     rows = np.empty((width, 4), np.uint32)
     columns = np.empty((width, 4), np.uint32)
@@ -79,10 +82,13 @@ def _resample(block: Array, top: float, axis_tilt: float, pivots: Array, out: Ar
     for row in range(len(out)):
         down = top + row
         for view in range(views):
-            # Without shifts, all views share their taps.
-            if view == 0 or pivots[view, 0] != pivots[view - 1, 0]:
+            cos = math.cos(radians[view])
+            sin = math.sin(radians[view])
+            # Without shifts or rotations, all views share their taps.
+            is_turned = view == 0 or radians[view] != radians[view - 1]
+            if is_turned or pivots[view, 0] != pivots[view - 1, 0]:
                 _fill_taps(pivots[view, 0] + down * cos, -sin, height, rows, row_weights)
-            if view == 0 or pivots[view, 1] != pivots[view - 1, 1]:
+            if is_turned or pivots[view, 1] != pivots[view - 1, 1]:
                 _fill_taps(pivots[view, 1] + down * sin, cos, width, columns, column_weights)
             for column in range(width):
                 total = np.float32(0)

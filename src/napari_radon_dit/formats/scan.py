@@ -14,13 +14,15 @@ from ..core.runtime.message import Message
 from ..core.runtime.validation import MAX_ROWS, Array, check_real
 from .files.stores import MAX_FRAME_PIXELS, as_lazy
 
+_SQUARE = 0.01  # sides that differ by less are rounded differently
+
 
 class Stated(TypedDict, total=False):
     """Holds what a scan's files say about its geometry, used where the recipe leaves it open."""
 
     rotation_axis: str  # "vertical" or "horizontal"
     axis_tilt: float  # degrees
-    axis_backwards: bool  # the angles must be negated to keep the handedness
+    axis_backwards: bool  # whether the angles must be negated to keep the handedness
     center: float  # a detector column
     beam: Literal["parallel"]
     source_distance: float  # from the source to the detector, in detector pixels
@@ -30,6 +32,17 @@ class Stated(TypedDict, total=False):
     propagation: float  # mm from the sample to the detector
     energy: float  # keV
     pixel_steps: tuple[float, ...]  # along each stored axis, over that along the last
+
+
+@dataclass(frozen=True, eq=False)
+class StatedAlignment:
+    """Holds another program's alignment of the frames, with the meanings of the recipe's keys."""
+
+    path: Path
+    shape: tuple[int, ...]  # of the projections that it is for
+    shifts: Array
+    rotations: Array
+    excluded: tuple[int, ...]
 
 
 @dataclass
@@ -42,6 +55,7 @@ class Origin:
     angle_notes: list[str] = field(default_factory=list)  # void once other angles are given
     warnings: list[Message] = field(default_factory=list)
     stated: Stated = field(default_factory=lambda: Stated())
+    alignment: StatedAlignment | None = None
     flat_views: Sequence[int] | None = None  # how many views had been taken before each flat
     angle_problem: Message | None = None  # why the angles beside the scan could not be used
     datasets: Mapping[str, str] | None = None
@@ -49,6 +63,11 @@ class Origin:
     in_file_order: Any = None  # the projections' store, if the reader has put its axes in order
     standard: bool = False  # the file says that it is a tomography scan
     in_memory: bool = False  # some frames come from layers or arrays, and not from the files
+
+    def state_pixel_shape(self, height: float | None, width: float | None) -> None:
+        """Record a pixel's height and width, in any one unit, if they differ."""
+        if height and width and abs(height / width - 1) > _SQUARE:
+            self.stated["pixel_steps"] = (1.0, height / width, 1.0)
 
     @property
     def on_disk(self) -> bool:

@@ -29,6 +29,7 @@ from .scan.choose_rows import CHEAP_VALUES, row_count
 from .scan.detector_crop import rows_read_along
 from .scan.identity import ScanId, for_this_scan
 from .scan.migration import migrated, with_beam_recorded, without_later_corrections
+from .scan.stated_alignment import with_stated_alignment
 from .slices import steps as slices_steps
 from .slices.consistency_check import outcome_warnings
 from .slices.learned import learning_bytes
@@ -139,6 +140,8 @@ class Inspector:
             is_explained=not run[geometry_steps.has_opposites]
             or any(warning.setting in _CAUSES_OF_MISFIT for warning in found.warnings),
         )
+        pixel_shape = _pixel_shape(self.scan, frames)
+        _tell_pixel_shape(pixel_shape, written, found)
         has_angles = self.scan.angles is not None or recipe.angle_range is not None
         sinogram_steps = (kind.fit(geometry, written) for kind in SINOGRAM_STEPS)
         reconstruction = Reconstruction(
@@ -152,7 +155,7 @@ class Inspector:
             region=region_of(recipe, geometry.size),
             denoiser=run[slices_steps.denoiser],
             notes=tuple(found.notes),
-            pixel_shape=_pixel_shape(self.scan, frames),
+            pixel_shape=pixel_shape,
             warnings=by_weight(found.warnings),
             angles_are_estimated="angles" in written.guessed and not has_angles,
         )
@@ -172,7 +175,8 @@ class Inspector:
             findings = Findings()
             current = migrated(recipe, self.scan, self._scan_id, findings)
             current = for_this_scan(current, self._scan_id, findings)
-            last = (recipe, without_later_corrections(with_beam_recorded(current)), findings)
+            current = without_later_corrections(with_beam_recorded(current))
+            last = (recipe, with_stated_alignment(current, self.scan, findings), findings)
             self._last_recipe = last
         found.include(last[2])
         return last[1]
@@ -212,6 +216,19 @@ def _pixel_shape(scan: Scan, frames: Frames) -> tuple[float, float]:
         return 1.0, 1.0
     ndim = len(frames.store.shape)
     return steps[frames.axes.row - ndim], steps[frames.axes.column - ndim]
+
+
+def _tell_pixel_shape(shape: tuple[float, float], recipe: Recipe, found: Findings) -> None:
+    if np.isclose(*shape, rtol=0.01):
+        return
+    oblong = f"The pixels are {shape[0] / shape[1]:.3g} times as high as wide"
+    if recipe.beam == "cone" or recipe.phase != "off":
+        evidence = (
+            "The volume has the right scale, but the cone and phase retrieval assume squares."
+        )
+        found.warn(Message(f"{oblong}.", "pixel_size", evidence=evidence))
+    else:
+        found.notes.append(f"{oblong}, and so are the voxels.")
 
 
 def _tell_origin(scan: Scan, recipe: Recipe, found: Findings) -> None:

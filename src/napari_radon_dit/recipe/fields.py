@@ -409,6 +409,10 @@ class Fields(BaseModel):
         tuple[tuple[_Shift, _Shift], ...] | None,
         Setting(Stage.ALIGNMENT, "Shifts", rests_on=_WHOLE_VIEWS),
     ] = None
+    # In degrees, each view's own axis tilt, beyond ``lean``. It counts only beside ``shifts``.
+    rotations: Annotated[
+        tuple[_Shift, ...] | None, Setting(Stage.ALIGNMENT, "Rotations", rests_on=_WHOLE_VIEWS)
+    ] = None
 
     # Method
     method: Annotated[
@@ -531,6 +535,10 @@ class Fields(BaseModel):
             names={None: "Pixel", "um": "µm", "mm": "mm", "cm": "cm"},
         ),
     ] = None
+    ome_zarr: Annotated[
+        Literal["0.5", "0.4"],
+        Setting(Stage.OUTPUT, "OME-Zarr version", "Choose 0.4 for programs that read only Zarr 2"),
+    ] = "0.5"
 
     # The record of the estimates
     guessed: tuple[str, ...] = ()  # the settings that were worked out from a scan, and not chosen

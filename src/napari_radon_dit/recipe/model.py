@@ -22,8 +22,8 @@ _ALWAYS_WRITTEN = frozenset(
     extend align lean shifts method interpolation filter denoise noise smooth_before smooth_after
     tv_strength tv_weight nonnegative dtype value_range per_length guessed scan_id""".split()  # noqa: SIM905
 )
-# One search finds these three together, and they fit only each other.
-_FOUND_WITH_SHIFTS = frozenset({"shifts", "lean", "center"})
+# One alignment finds these together, and they fit only each other.
+_FOUND_WITH_SHIFTS = frozenset({"shifts", "rotations", "lean", "center"})
 # After a change to one of these, found shifts are of other frames, or no longer asked for.
 _VOID_SHIFTS = frozenset({"datasets", "angle_axis", "rotation_axis", "align", "shifts"})
 
@@ -58,6 +58,11 @@ class Recipe(Fields):
     @classmethod
     def _as_text(cls, path: object) -> object:
         return os.fspath(path) if isinstance(path, os.PathLike) else path
+
+    @field_validator("ome_zarr", mode="before")
+    @classmethod
+    def _version_as_text(cls, version: object) -> object:
+        return str(version) if isinstance(version, float) else version  # as --set gives it
 
     @field_validator("guessed", "changed_since_shifts")
     @classmethod

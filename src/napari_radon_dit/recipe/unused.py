@@ -44,6 +44,7 @@ def unused_settings(recipe: Recipe, method: Method, rows: int, has_rows: bool) -
     unused_if(recipe.denoise != "learned", "Denoise is not set to Learned", "denoise_found")
     unused_if("angles" not in recipe.guessed, "a list of angles is given", "angle_range")
     has_shifts = recipe.shifts is not None
+    unused_if(not has_shifts, "no shifts are given", "rotations")
     unused_if(
         has_shifts or not recipe.movement, "it is overruled or switched off", "movement_found"
     )

@@ -1,12 +1,14 @@
 """The ESRF Data Format: one frame a file, or several."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...core.runtime.validation import Array
+from .names import is_compressed
 from .page import Page, optional_library
 from .stores import incomplete, last_bytes, reading
 
@@ -18,6 +20,9 @@ def edf_pages(path: Path) -> list[Page]:
         if image.incomplete_file or not image.nframes:  # fabio would fill it up with zeros
             raise incomplete(path)
         frames = [image.get_frame(index) for index in range(image.nframes)]
+        if is_compressed(path):  # whose checksum has vouched for its length
+            pages = (_page(path, index, frame) for index, frame in enumerate(frames))
+            return [replace(page, offset=None) for page in pages]
         # At a header that is cut off or blank, fabio just stops.
         left = path.stat().st_size - frames[-1].start - frames[-1].blobsize
         if 0 < left < frames[-1].blobsize and last_bytes(path, left).strip(b"\0 \r\n"):

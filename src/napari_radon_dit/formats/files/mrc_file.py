@@ -98,6 +98,8 @@ def read_stack(path: Path) -> Stack:
         darks = np.broadcast_to(np.float32(_COUNT_OFFSET), (1, *store.shape[1:]))
         origin.notes.append("The counts start at −32768, which was taken as the dark level.")
     pixel_size = _pixel_size(header, recorded)
+    sides = (header.cella.y / (header.my or header.ny), header.cella.x / (header.mx or header.nx))
+    origin.state_pixel_shape(*map(float, sides))
     titles = b"\n".join(header.label).decode("latin-1")
     is_offset = store.dtype == np.int8 and _imod_flags(header) is not None
     frames = _ImodBytes(store) if is_offset else store

@@ -15,10 +15,12 @@ import numpy as np
 import tifffile
 from PIL import Image
 
+from ...core.runtime.message import Message
 from ...core.runtime.progress import checkpoint
 from ...core.runtime.validation import Array
 from .edf import EDF_SUFFIXES, edf_pages
 from .fits import FITS_SUFFIXES, fits_images, is_fits
+from .names import uncompressed
 from .page import Page
 from .stores import (
     MAX_ZERO_BYTES,
@@ -26,6 +28,7 @@ from .stores import (
     ZEROS_AT_END,
     Key,
     ScanError,
+    check_length,
     ends_in_zeros,
     incomplete,
     last_bytes,
@@ -35,7 +38,7 @@ from .stores import (
 from .text import to_micrometres
 
 TIFF_SUFFIXES = (".tif", ".tiff")
-PICTURE_SUFFIXES = (*TIFF_SUFFIXES, ".png", ".jpg", ".jpeg", *FITS_SUFFIXES, *EDF_SUFFIXES)
+PICTURE_SUFFIXES = (*TIFF_SUFFIXES, ".png", ".jpg", ".jpeg", ".bmp", *FITS_SUFFIXES, *EDF_SUFFIXES)
 # Pixels a centimetre that writers put when they know none: 1 or 10, or a screen's or printer's.
 _DEFAULT_RESOLUTIONS = (1, 10, *(per_inch / 2.54 for per_inch in (1, 72, 96, 300)))
 _ROUNDING = 2e-3  # writers round 72 an inch to 28.3 or 28.35 a centimetre
@@ -99,7 +102,7 @@ class PictureStack:
 
 
 def is_picture(path: Path) -> bool:
-    return path.suffix.lower() in PICTURE_SUFFIXES
+    return uncompressed(path).suffix.lower() in PICTURE_SUFFIXES
 
 
 def is_tiff(path: Path) -> bool:
@@ -112,7 +115,7 @@ def pages_of(path: Path) -> list[Page]:
             return tiff_pages(path, tiff)
     if is_fits(path):
         return next(iter(fits_images(path).values())).pages  # masks and errors follow the frame
-    if path.suffix.lower() in EDF_SUFFIXES:
+    if uncompressed(path).suffix.lower() in EDF_SUFFIXES:
         return edf_pages(path)
     with reading(path), Image.open(path) as image:
         colour = image.mode not in _GREY_MODES
@@ -125,6 +128,9 @@ def pages_of(path: Path) -> list[Page]:
 
 def _check_end_mark(path: Path, image: Image.Image) -> None:
     """Refuse a file that is cut short. Pillow would decode zeros, and notice a cut only on use."""
+    if image.format == "BMP":  # it has no end mark, but its header holds its length
+        with path.open("rb") as file:
+            return check_length(path, int.from_bytes(file.read(6)[2:], "little"))
     mark = _END_MARKS.get(image.format or "", b"")
     zeros = zeros_at_end(path)
     if last_bytes(path, zeros + MIN_ZERO_BYTES).rstrip(b"\0").endswith(mark):
@@ -253,15 +259,47 @@ def colour_notes(stack: PictureStack) -> list[str]:
     return [_COLOUR] if stack.has_colour else []
 
 
-def tiff_pixel_size(tiff: tifffile.TiffFile) -> float | None:
+def tag_warnings(tiff: tifffile.TiffFile) -> list[Message]:
+    """Warn of tags that ask for the pixels to be shown otherwise than they are stored."""
+    page = tiff.pages.first
+    warnings = []
+    if (
+        page.photometric == tifffile.PHOTOMETRIC.MINISWHITE
+        and "PhotometricInterpretation" in page.tags
+    ):
+        warnings.append(
+            Message(
+                f"{tiff.filename} says that zero is white, but its values are used as stored.",
+                "signal",
+                evidence="Other programs may show it inverted. Check “Images are”.",
+            )
+        )
+    orientation = int(page.tags.valueof("Orientation", 1))
+    if orientation in range(2, 9):
+        warnings.append(
+            Message(
+                f"{tiff.filename} asks to be flipped or turned, but is used as stored.",
+                "reverse",
+                evidence=f"Its Orientation tag is {orientation}. The volume may be mirrored, so "
+                "check the handedness against a known feature.",
+                alternatives={"Reverse the rotation": {"reverse": True}},
+            )
+        )
+    return warnings
+
+
+def ome_length(pixels: ElementTree.Element, letter: str) -> float | None:
+    size = f"PhysicalSize{letter}"
+    return to_micrometres(pixels.get(size), pixels.get(f"{size}Unit", "um"))
+
+
+def tiff_pixel_size(tiff: tifffile.TiffFile, letter: str = "X") -> float | None:
     """Return the pixel size in µm from OME, ImageJ or a resolution in cm; inches are for print."""
     if tiff.is_ome:
         pixels = ElementTree.fromstring(tiff.ome_metadata).find(".//{*}Pixels")
-        if pixels is None:
-            return None
-        return to_micrometres(pixels.get("PhysicalSizeX"), pixels.get("PhysicalSizeXUnit", "um"))
+        return None if pixels is None else ome_length(pixels, letter)
     page = tiff.pages.first
-    pixels_per_unit = page.resolution[0]
+    pixels_per_unit = page.resolution["XY".index(letter)]
     if not pixels_per_unit:
         return None
     tag_unit = "cm" if page.resolutionunit == tifffile.RESUNIT.CENTIMETER else ""

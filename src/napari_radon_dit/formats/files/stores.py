@@ -195,6 +195,51 @@ class Picked:
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
+@dataclass(frozen=True, eq=False)
+class _Presented:
+    """Presents a store in its own shape and chunks."""
+
+    store: Any
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.store.shape)
+
+    @property
+    def dtype(self) -> Any:
+        return self.store.dtype
+
+    @property
+    def chunks(self) -> tuple[int, ...]:
+        return chunk_shape(self.store)
+
+
+@dataclass(frozen=True, eq=False)
+class Rescaled(_Presented):
+    """Presents a store that holds value × scale + offset."""
+
+    scale: float
+    offset: float
+
+    @property
+    def dtype(self) -> Any:
+        return np.dtype(np.float32)
+
+    def __getitem__(self, key: Key) -> Array:
+        return ((read(self.store, key) - np.float64(self.offset)) / self.scale).astype(np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class UpsideDown(_Presented):
+    """Presents a store with the rows of its frames in reverse order."""
+
+    def __getitem__(self, key: Key) -> Array:
+        rows = range(self.shape[-2])[::-1][key[-2]][::-1]
+        return read(self.store, (*key[:-2], slice(rows.start, rows.stop, rows.step), key[-1]))[
+            ..., ::-1, :
+        ]
+
+
 def chunk_shape(store: Any) -> tuple[int, ...]:
     if isinstance(store, da.Array):
         return tuple(store.chunksize)

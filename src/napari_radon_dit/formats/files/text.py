@@ -56,8 +56,11 @@ def _encoding(data: bytes) -> str:
 
 def read_plain(path: Path) -> str:
     """Read a text file, replacing typographic minus signs, spaces and digits with plain ones."""
-    text = _COLOUR_CODE.sub("", read_text(path)).replace("º", "°")
-    return unicodedata.normalize("NFKC", text).translate(_PLAIN)
+    return plain_text(_COLOUR_CODE.sub("", read_text(path)))
+
+
+def plain_text(text: str) -> str:
+    return unicodedata.normalize("NFKC", text.replace("º", "°")).translate(_PLAIN)
 
 
 def to_number(value: object) -> float | None:

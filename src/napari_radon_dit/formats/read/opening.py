@@ -15,17 +15,21 @@ from ..scan import Scan
 from .choose_datasets import ROLES
 from .folder.reader import FolderReader, SettingsReader
 from .folder.sort_by_role import visible_files
+from .images.ndtiff import first_ndtiff_stack
 from .matlab.reader import MatlabReader
 from .own_outputs import is_export
 from .reader import OpenRequest, Reader
 from .readers import READERS
-from .scanners.skyscan_and_tomcat import LOG_SUFFIX
+from .scanners.choose_log import LOG_SUFFIXES
+from .unread import refuse_unread
 from .zero_tail import zero_tail_warnings
 
 _SUFFIXES = tuple(suffix for reader in READERS for suffix in reader.suffixes)
 SCAN_SUFFIXES = tuple(suffix for reader in READERS for suffix in reader.scan_suffixes)
 # What the Open dialog offers. A scanner's log stands for its folder.
-OPEN_PATTERNS = " ".join(f"*{suffix}" for suffix in (*_SUFFIXES, LOG_SUFFIX))
+OPEN_PATTERNS = " ".join(
+    f"*{suffix}" for suffix in (*_SUFFIXES, *LOG_SUFFIXES, ".edf.gz", ".edf.bz2")
+)
 _MAX_PREVIEWS = 3  # so few pictures beside a scan file are snapshots, and no series
 _MAX_NAMES_SHOWN = 5
 
@@ -64,7 +68,7 @@ def read_scan(path: Path, datasets: Mapping[str, str] | None = None, angles: Any
     if datasets is not None:
         _check_datasets(datasets)
     source = scan_within(path)
-    if source.is_file() and not source.stat().st_size and source.suffix.lower() != LOG_SUFFIX:
+    if source.is_file() and not source.stat().st_size and source.suffix.lower() not in LOG_SUFFIXES:
         raise incomplete(source, "it is empty")
     if source.is_file() and is_export(source):
         raise ScanError(f"{source} is a reconstructed volume. Open the scan that it was made from.")
@@ -106,6 +110,7 @@ def reader_of(path: Path) -> Reader:
     for reader in READERS:
         if reader.claims(path):
             return reader
+    refuse_unread(path)
     *names, last_name = (reader.name for reader in READERS)
     raise ScanError(
         f"A scan must be {', '.join(names)} or {last_name}; got {path}. "
@@ -135,6 +140,8 @@ def scan_within(path: Path) -> Path:
         raise ScanError(f"{path} is an unfinished export. Run the same export again to finish it.")
     if not path.is_dir() or not isinstance(reader_of(path), FolderReader):
         return path
+    if stack := first_ndtiff_stack(path):
+        return stack
     files = visible_files(path)
     frames = (file for file in files if is_picture(file) and not is_export(file))
     pictures = list(islice(frames, _MAX_PREVIEWS + 1))
@@ -152,10 +159,12 @@ def scan_within(path: Path) -> Path:
         scans = [file for file in scans if file.suffix.lower() not in SettingsReader.suffixes]
     if len(pictures) > _MAX_PREVIEWS or (pictures and not scans):
         return path
+    if not scans:
+        refuse_unread(*files)
     if len(scans) != 1:
         names = ", ".join(scan.name for scan in scans[:_MAX_NAMES_SHOWN])
         raise ScanError(
-            f"{path} must hold a series of TIFF, PNG or JPEG pictures, or one scan file; found "
-            f"{names or 'neither'}. Open the scan itself."
+            f"{path} must hold a series of TIFF, PNG, JPEG or BMP pictures, or one scan file; "
+            f"found {names or 'neither'}. Open the scan itself."
         )
     return scans[0]

@@ -24,7 +24,7 @@ from .hdf5.nodes import walk
 from .hdf5.stores import store_of
 from .images.reader import PictureReader
 from .opening import reader_of, scan_within
-from .scanners.skyscan_and_tomcat import LOG_SUFFIX
+from .scanners.choose_log import LOG_SUFFIXES
 from .zero_tail import zero_tail_warnings
 
 Role = Literal["flats", "darks"]
@@ -107,7 +107,7 @@ def _of_folder(folder: Path, role: Role) -> Calibration:
     roles = _roles(found)
     chosen = [series for series in found if roles[series] == role]
     plain = [series for series in found if roles[series] is None]
-    has_log = any(file.suffix.lower() == LOG_SUFFIX for file in files)
+    has_log = any(file.suffix.lower() in LOG_SUFFIXES for file in files)
     if plain and (chosen or has_log) and (scan := _whole_scan(folder)):
         if role in scan.stores:
             return _of_scan(scan, folder, role)

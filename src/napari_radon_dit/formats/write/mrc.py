@@ -21,6 +21,7 @@ _LINE = 80  # characters in each line of an extended header of the type MRCO
 
 class MrcWriter(Writer):
     label = "MRC"
+    opens_in = "IMOD, ChimeraX, Fiji and napari"
     endings = (".mrc",)
 
     def begin(self) -> None:

@@ -1,4 +1,4 @@
-"""Multiscale OME-Zarr 0.5 volumes.
+"""Multiscale volumes in OME-Zarr 0.5, which is Zarr 3, or in 0.4, which is Zarr 2.
 
 An uncompressed chunk is just its values. Writing them directly spares zarr's copies, and lets all
 the metadata wait until the end.
@@ -7,7 +7,7 @@ the metadata wait until the end.
 import math
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import dask.array as da
 import numpy as np
@@ -20,7 +20,10 @@ from .pyramid import Level, at_each_level, levels_of
 from .time_and_channel_axes import by_letter, color_of, index_along, seconds_of
 from .volume import ATTRIBUTE, Place, Record, Summary, VolumeInfo, Writer, start_of
 
-_METADATA = "zarr.json"
+# By Zarr's version: the files that describe a group, those for an array, and the chunks' folder.
+_GROUP_FILES = {2: (".zgroup", ".zattrs"), 3: ("zarr.json",)}
+_ARRAY_FILES = {2: (".zarray", ".zattrs"), 3: ("zarr.json",)}
+_CHUNK_FOLDER = {2: "", 3: "c"}
 _FLOAT_BYTES = 4  # coarser levels are float32 until they are stored
 
 
@@ -33,23 +36,26 @@ def multiscale_of(group: Any) -> dict[str, Any] | None:
 class OmeZarrWriter(Writer):
     label = "OME-Zarr"
     endings = (".ome.zarr", ".zarr")
+    opens_in = (
+        "napari and Python. Choose version 0.4 for Fiji (MoBIE, N5) and other readers of Zarr 2"
+    )
     resumes = True
     holds_series = True
 
     def __init__(self, path: Path, info: VolumeInfo) -> None:
         super().__init__(path, info)
         self._levels = levels_of(info.grid)
+        self._zarr: Literal[2, 3] = 2 if info.recipe.get("ome_zarr") == "0.4" else 3
 
     def begin(self) -> None:
         """Keep the chunks of an earlier try, but no metadata that it got as far as writing."""
         self.path.mkdir(exist_ok=True)
-        (self.path / _METADATA).unlink(missing_ok=True)
-        for index in range(len(self._levels)):
-            (self.path / str(index) / _METADATA).unlink(missing_ok=True)
+        for file in _metadata_files(self.path, map(str, range(len(self._levels))), self._zarr):
+            file.unlink(missing_ok=True)
 
     def write(self, first: int, slices: Iterable[Array]) -> None:
         buffers = [
-            _ChunkBuffer(self.path / str(index), self.place, level, self.info.dtype, first)
+            _ChunkBuffer(self._chunk_folder(index), self.place, level, self.info.dtype, first)
             for index, level in enumerate(self._levels)
         ]
         for index, image in at_each_level(slices, self._levels):
@@ -58,22 +64,30 @@ class OmeZarrWriter(Writer):
             buffer.flush()
 
     def finish(self, summary: Summary) -> None:
-        group = zarr.open_group(self.path, mode="a", zarr_format=3)
+        group = zarr.open_group(self.path, mode="a", zarr_format=self._zarr)
         grid = self.info.grid
+        layout: dict[str, Any] = {"chunk_key_encoding": {"name": "v2", "separator": "/"}}
+        if self._zarr == 3:
+            names = (*by_letter(grid), "z", "y", "x")
+            layout = {"serializer": BytesCodec(endian="little"), "dimension_names": names}
         for index, level in enumerate(self._levels):
             group.create_array(
                 str(index),
                 shape=(*grid.leading_shape, *level.shape),
                 chunks=(1,) * len(grid.leading) + level.chunks,
-                dtype=self.info.dtype,
-                serializer=BytesCodec(endian="little"),
+                dtype=np.dtype(self.info.dtype).newbyteorder("<"),
+                fill_value=0,
                 compressors=None,  # noisy floats hardly shrink, and it would double the time
-                dimension_names=(*by_letter(grid), "z", "y", "x"),
+                **layout,
             )
-        ome: dict[str, Any] = {"version": "0.5", "multiscales": [self._multiscale()]}
+        ome: dict[str, Any] = {"multiscales": [self._multiscale()]}
         if "c" in by_letter(grid):
             ome["omero"] = {"channels": self._channels(summary)}
-        group.attrs.update({"ome": ome, ATTRIBUTE: self.info.record()})
+        if self._zarr == 2:
+            ome["multiscales"][0]["version"] = "0.4"
+        else:
+            ome = {"ome": {"version": "0.5", **ome}}
+        group.attrs.update({**ome, ATTRIBUTE: self.info.record()})
 
     @staticmethod
     def read_record(path: Path) -> Record:
@@ -87,12 +101,14 @@ class OmeZarrWriter(Writer):
     @staticmethod
     def parts_of(path: Path) -> set[Path]:
         group = zarr.open_group(path, mode="r")
-        parts = {path / _METADATA}
+        version = group.metadata.zarr_format
+        parts = set(_metadata_files(path, _level_names(group), version))
         for name in _level_names(group):
-            parts.add(path / name / _METADATA)
             if name in group:
                 places = np.ndindex(group[name].cdata_shape)
-                parts.update(_chunk_file(path / name, *place) for place in places)
+                parts.update(
+                    _chunk_file(path / name / _CHUNK_FOLDER[version], *place) for place in places
+                )
         return parts
 
     def files_of(self, slab: range) -> list[Path]:
@@ -101,7 +117,7 @@ class OmeZarrWriter(Writer):
             _, down, across = level.chunk_counts
             for z in range(_chunk_of(slab[0], level), _chunk_of(slab[-1], level) + 1):
                 for y, x in np.ndindex(down, across):
-                    files.append(_chunk_file(self.path / str(index), *self.place, z, y, x))
+                    files.append(_chunk_file(self._chunk_folder(index), *self.place, z, y, x))
         return files
 
     def disk_bytes(self) -> int:
@@ -114,6 +130,9 @@ class OmeZarrWriter(Writer):
             held = level.chunks[0] + 1  # a chunk's depth, and a slice that is being halved
             values += held * math.prod(level.shape[1:])
         return values * _FLOAT_BYTES
+
+    def _chunk_folder(self, level: int) -> Path:
+        return self.path / str(level) / _CHUNK_FOLDER[self._zarr]
 
     def _multiscale(self) -> dict[str, Any]:
         grid = self.info.grid
@@ -204,8 +223,13 @@ def _chunk_of(finest_slice: int, level: Level) -> int:
     return finest_slice // level.steps[0] // level.chunks[0]
 
 
-def _chunk_file(level_folder: Path, *place: int) -> Path:
-    return level_folder.joinpath("c", *map(str, place))
+def _chunk_file(folder: Path, *place: int) -> Path:
+    return folder.joinpath(*map(str, place))
+
+
+def _metadata_files(path: Path, levels: Iterable[str], version: int) -> list[Path]:
+    of_levels = [path / level / name for level in levels for name in _ARRAY_FILES[version]]
+    return [path / name for name in _GROUP_FILES[version]] + of_levels
 
 
 def _level_names(group: Any) -> list[str]:

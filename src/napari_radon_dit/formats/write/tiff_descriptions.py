@@ -45,8 +45,8 @@ def ome_xml(info: VolumeInfo) -> bytes:
     SubElement(pixels, "TiffData", IFD="0", PlaneCount=str(times * slices * channels))
     if any(start_of(grid)):
         pixels.extend([_plane(grid, *page) for page in np.ndindex(times, slices, channels)])
-    # A TIFF's text is ASCII, so other characters are written as numbers.
-    return b'<?xml version="1.0" encoding="UTF-8"?>' + tostring(root, encoding="us-ascii")
+    # Bio-Formats blanks every "&#", so no character may be written as a number.
+    return b'<?xml version="1.0" encoding="UTF-8"?>' + tostring(root, encoding="unicode").encode()
 
 
 def _channel(grid: VolumeGrid, index: int) -> Element:

@@ -19,6 +19,7 @@ _UNFINISHED = ".unfinished"  # the slices' ending until all are there, so that t
 
 class TiffSlicesWriter(Writer):
     label = "A TIFF a slice"
+    opens_in = "Nearly every program, as an image sequence"
     endings = (".tiffs",)
 
     def begin(self) -> None:

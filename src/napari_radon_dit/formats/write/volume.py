@@ -104,6 +104,7 @@ class Writer(ABC):
     """Writes one format. Until `finish` has run, no program may take ``path`` for a volume."""
 
     label: ClassVar[str]  # on screen
+    opens_in: ClassVar[str] = ""  # other programs
     endings: ClassVar[tuple[str, ...]]  # in lower case, the usual one first
     resumes: ClassVar[bool] = False  # if so, `begin` keeps earlier slabs and `files_of` names them
     holds_series: ClassVar[bool] = False  # if so, the grid may have a time and a channel axis

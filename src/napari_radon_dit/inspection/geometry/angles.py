@@ -41,11 +41,17 @@ def find_direction(scan: Scan, recipe: Recipe, found: Findings) -> int:
     backwards = recipe.axis_backwards
     if backwards is None:
         backwards = found.estimate("axis_backwards", bool(scan.origin.stated.get("axis_backwards")))
-        if backwards:
-            found.notes.append(
-                "The tilt axis points backwards, so the angles are negated to keep the handedness."
-            )
+        found.notes += handedness_notes(scan, backwards)
     return -1 if recipe.reverse != backwards else 1
+
+
+def handedness_notes(scan: Scan, is_negated: bool) -> list[str]:
+    if "axis_backwards" not in scan.origin.stated:
+        unknown = "The file does not tell the handedness, so the volume may be mirrored."
+        return [unknown] if scan.origin.files else []
+    return [
+        "By the file's conventions, the angles are negated to keep the handedness."
+    ] * is_negated
 
 
 def _open_angles(

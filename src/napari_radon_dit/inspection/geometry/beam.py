@@ -13,6 +13,7 @@ from ...formats.scan import Scan
 from ...recipe.findings import Findings
 from ...recipe.model import Recipe
 from ..scan.orientation import Oriented
+from .angles import handedness_notes
 
 _DIGITS = 4  # of a distance that is found; the fit is no better
 _PARALLEL = {"beam": "parallel", "source_distance": None, "central_row": None}
@@ -220,15 +221,29 @@ def _using(distance: float) -> Alternatives:
     return {"Use a cone beam": {"beam": None, "source_distance": distance}}
 
 
-def find_fan_direction(beam: Beam, rays: Divergence, recipe: Recipe, found: Findings) -> int:
+def find_fan_direction(
+    scan: Scan, beam: Beam, rays: Divergence, recipe: Recipe, found: Findings
+) -> int:
     """Return the angles' sign, 1 or -1. In a divergent beam the wrong one doubles every edge."""
     needed = rays.direction
     if needed is None and not rays.stated and rays.may_be_fan:
         needed = 1 if rays.spread > 0 else -1
     backwards = recipe.axis_backwards
     is_open = backwards is None and not recipe.reverse
+    of_file = scan.origin.stated.get("axis_backwards")
     if backwards is None:
-        backwards = found.estimate("axis_backwards", is_open and needed == -1)
+        backwards = bool(of_file) if needed is None else is_open and needed == -1
+        found.estimate("axis_backwards", backwards)
+        found.notes += handedness_notes(scan, backwards and bool(of_file))
+    if is_open and of_file not in (None, backwards):
+        found.warn(
+            Message(
+                "The sample turned against the convention of its file's format.",
+                "reverse",
+                evidence="The projections' direction is used, so the slices are sharp. If the "
+                "frames were flipped, the volume is mirrored: check it against a known feature.",
+            )
+        )
     used = -1 if recipe.reverse != bool(backwards) else 1
     if not rays.shows(2 / (beam.source_distance or math.inf)):
         return used
@@ -237,7 +252,7 @@ def find_fan_direction(beam: Beam, rays: Divergence, recipe: Recipe, found: Find
         flip = {"reverse": False, "axis_backwards": bool(backwards)}
     other = {"Reverse the rotation": flip}
     is_chosen = not is_open and (recipe.reverse or "axis_backwards" not in recipe.guessed)
-    if needed is None and not is_chosen:
+    if needed is None and not is_chosen and of_file is None:
         found.warn(
             Message(
                 "The direction of rotation could not be estimated.",
@@ -257,12 +272,12 @@ def find_fan_direction(beam: Beam, rays: Divergence, recipe: Recipe, found: Find
                 "that doubles edges towards the rim, and does not only mirror the slices.",
             )
         )
-    elif used < 0 and recipe.reverse:
+    elif used < 0 and recipe.reverse and needed:
         found.notes.append(
             "The projections show this direction of rotation too, so it is also used without "
             "“Reverse the rotation”."
         )
-    elif used < 0 and not is_chosen:
+    elif used < 0 and not is_chosen and not of_file:
         told = "Direction of rotation reversed."
         are_typed = recipe.angles is not None and "angles" not in recipe.guessed
         if are_typed or recipe.angle_range is not None:

@@ -24,6 +24,7 @@ class Pose:
     axis_tilt: float
     shifts: Array  # (kept view, 2)
     pivot: float | None = None  # the column at which rows keep their height; else the middle
+    rotations: Array | float = 0.0  # each kept view's, on top of the axis tilt
 
     @classmethod
     def of(cls, chain: Chain, axis_tilt: float, pivot: float | None, recipe: Recipe) -> "Pose":
@@ -40,13 +41,18 @@ class Pose:
                     hint=f"Set {name} to null.",
                 )
             )
-        return cls(axis_tilt, shifts[chain.views], pivot)
+        if recipe.shifts is None or recipe.rotations is None:
+            return cls(axis_tilt, shifts[chain.views], pivot)
+        if len(recipe.rotations) != count:
+            text = f"Each projection needs one rotation; got {len(recipe.rotations)} for {count}."
+            raise ValueError(Message(text, "rotations", hint="Set rotations to null."))
+        return cls(axis_tilt, shifts[chain.views], pivot, np.array(recipe.rotations)[chain.views])
 
     def straightened(self, chain: Chain) -> Chain:
-        if not self.axis_tilt and not self.shifts.any():
+        if not (self.axis_tilt or self.shifts.any() or np.any(self.rotations)):
             return chain
         shifts = self.shifts + self.along_axis(chain.shape.columns)
-        return chain.then(Straighten(chain.shape.rows, self.axis_tilt, shifts))
+        return chain.then(Straighten(chain.shape.rows, self.axis_tilt, shifts, self.rotations))
 
     def along_axis(self, width: int) -> Array:
         """Return the shift that keeps the pivot in its row, as frames rotate about their middle."""

@@ -176,7 +176,7 @@ def tilt_and_pivot(given: StepInputs, found: Findings) -> tuple[float, float | N
     return given[axis_tilt].degrees, pivot
 
 
-@step(["shifts", "movement", "movement_found"], after=[rows, tilt_and_pivot, movement])
+@step(["shifts", "rotations", "movement", "movement_found"], after=[rows, tilt_and_pivot, movement])
 def pose_before_search(given: StepInputs, found: Findings) -> Pose:
     pose = Pose.of(given[rows].chain, *given[tilt_and_pivot], given.recipe)
     shifts = given[movement]
@@ -276,5 +276,5 @@ def pose(given: StepInputs, found: Findings) -> Pose:
 @step(["reverse", "axis_backwards", Stage.ANGLES, "guessed"], after=[beam, divergence])
 def direction(given: StepInputs, found: Findings) -> int:
     if given[beam].source_distance:
-        return find_fan_direction(given[beam], given[divergence], given.recipe, found)
+        return find_fan_direction(given.scan, given[beam], given[divergence], given.recipe, found)
     return find_direction(given.scan, given.recipe, found)

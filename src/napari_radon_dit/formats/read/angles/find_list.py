@@ -8,6 +8,7 @@ from typing import Any
 
 from ....core.geometry.angles import as_angles
 from ....core.runtime.validation import message_of
+from ...files.names import folded
 from ...files.stores import ScanError
 from ...scan import Origin, Scan, count_views
 from ..folder.sort_by_role import role_in_name, scan_root, visible_files
@@ -15,7 +16,7 @@ from .parse_list import read_angles
 
 _TILT_SUFFIXES = (".tlt", ".rawtlt")
 _LIST_SUFFIXES = (*_TILT_SUFFIXES, ".txt", ".csv", ".tsv", ".dat")  # in order of preference
-_NO_STACK_SUFFIXES = (*_LIST_SUFFIXES, ".log", ".json", ".xml", ".xf", ".mdoc", ".xlsx")
+_NO_STACK_SUFFIXES = (*_LIST_SUFFIXES, ".log", ".json", ".xml", ".xf", ".aln", ".mdoc", ".xlsx")
 _ANGLE_WORD = re.compile(r"(?<!tri)(?<!rect)angle|theta", re.IGNORECASE)
 _TILT_WORD = re.compile(r"tilts?\b", re.IGNORECASE)
 # "angles" and "rotation_angles" are meant for every scan in their folder.
@@ -94,7 +95,10 @@ def _foreign_words(file: Path, scan: Path) -> set[str]:
 def tilt_file_beside(scan: Path) -> Path | None:
     """Return IMOD's angle list, which has the scan's name and ends in .tlt or .rawtlt, if any."""
     for file in _lists(visible_files(scan.parent, 0)):
-        if file.stem in (scan.stem, scan.name) and file.suffix.lower() in _TILT_SUFFIXES:
+        if (
+            folded(file.stem) in map(folded, (scan.stem, scan.name))
+            and file.suffix.lower() in _TILT_SUFFIXES
+        ):
             return file
     return None
 

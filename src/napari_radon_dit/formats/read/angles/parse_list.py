@@ -23,6 +23,8 @@ _INDEX_TITLE = re.compile(r"\W*(index|frame)", re.IGNORECASE)
 _TRAILING_COMMENT = re.compile(r"\s(?:#(?!N/A)|//)")
 _BRACKETED = re.compile(r"(?<!\w)\([\d.,]+\)")  # how a spreadsheet may show a negative number
 _SEPARATORS = re.compile(r"""[\s,;|"'\[\]()=]+|(?<!\d):|:(?!\d)""")  # 12:30 stays one cell
+_THOUSANDS_POINT = re.compile(r"(?<=\d)\.(?=\d{3}(\.\d{3})*,\d)")
+_THOUSANDS_COMMA = re.compile(r"(?<=\d),(?=\d{3}(?!\d))")
 _MIN_WRAPPED = 3  # numbers a line; two are more likely an index and an angle
 _MAX_COLUMNS = 4  # two lines with more numbers than this are a table on its side
 _TITLE_LINES = 3  # names, units and a rule may stand above a table
@@ -137,8 +139,11 @@ def _has_decimal_comma(lines: list[str]) -> bool:
     without_words = [line for line in lines if not re.search(r"[^\W\d_eE]{2}", line)]
     lines = without_words or lines
     text = "\n".join(lines)
-    if not re.search(r"\d,\d", text) or re.search(r"\d\.\d", text):
+    if not re.search(r"\d,\d", text):
         return False
+    if re.search(r"\d\.\d", text):  # the points may part thousands, or belong to a date
+        is_parted = all(re.search(r"[;\t|]", line) for line in lines)
+        return is_parted and bool(re.search(r"\d,\d", _THOUSANDS_COMMA.sub("", text)))
     has_other_separator = re.search(r'[;\t|]|\d +[-+]?\d|"[-+]?\d+,\d+"|, ', text)
     if has_other_separator:
         return True
@@ -165,7 +170,9 @@ def _are_indexed_whole_angles(pairs: list[list[str]]) -> bool:
 
 def _cells(line: str, decimal_comma: bool) -> list[str]:
     if decimal_comma and not re.search(r'"|\d,\d+,\d', line):
-        line = re.sub(r"(?<=\d),(?=\d)", ".", line)
+        line = re.sub(r"(?<=\d),(?=\d)", ".", _THOUSANDS_POINT.sub("", line))
+    elif re.search(r"[;\t|]", line):
+        line = _THOUSANDS_COMMA.sub("", line)
     line = re.sub(r'"([-+]?\d+),(\d+)"', r"\1.\2", line)
     return [cell for cell in _SEPARATORS.split(line) if cell]
 

@@ -5,6 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...files.names import uncompressed
 from .numbers import template
 
 CHANNEL = "{channel}"
@@ -38,7 +39,7 @@ class Frame:
 
 def frames_of(root: Path, pictures: list[Path]) -> list[Frame]:
     """Return each picture's `Frame`. A token is a channel only if similar names have another."""
-    names = {path: path.relative_to(root).as_posix() for path in pictures}
+    names = {path: uncompressed(path).relative_to(root).as_posix() for path in pictures}
     names = _with_signs(names)
     alike = defaultdict(list)
     for path, name in names.items():

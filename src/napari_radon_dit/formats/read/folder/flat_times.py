@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...files.names import uncompressed
 from ..filenames.numbers import jumps
 from ..filenames.roles import says_after
 from ..filenames.series import Series
@@ -40,7 +41,7 @@ def after_by_names(flats: list[Series], projections_name: str = "") -> dict[Path
 
 
 def views_in_names(files: list[Path]) -> list[int] | None:
-    named = [int(match[1]) for file in files if (match := _AT_VIEW.search(file.stem))]
+    named = [int(match[1]) for file in files if (match := _AT_VIEW.search(uncompressed(file).stem))]
     is_counter = (np.diff(np.unique(named)) == 1).any()
     return None if len(named) < len(files) or is_counter else named
 
@@ -87,7 +88,7 @@ def counts_of(series: Series) -> list[float]:
     """Return the counter values. A lone file gives its last number, which may be in a counter."""
     if series.counts is not None:
         return list(series.counts)
-    numbers = re.findall(r"\d+", series.files[0].stem)
+    numbers = re.findall(r"\d+", uncompressed(series.files[0]).stem)
     return [float(numbers[-1])] if numbers and len(series.files) == 1 else []
 
 

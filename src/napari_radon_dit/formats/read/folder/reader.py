@@ -19,14 +19,20 @@ from ..images.reader import PictureReader, ome_series_files
 from ..own_outputs import without_exports
 from ..reader import OpenRequest, Reader
 from ..scanners.apply_log import apply_log
-from ..scanners.choose_log import SETTINGS_SUFFIXES, choose_log, named_layout, set_aside
+from ..scanners.choose_log import (
+    LOG_SUFFIXES,
+    SETTINGS_SUFFIXES,
+    choose_log,
+    named_layout,
+    set_aside,
+)
 from ..scanners.scanner_log import ScannerLog
-from ..scanners.skyscan_and_tomcat import LOG_SUFFIX
 from .missing_frames import numbering_warnings, stray_warnings
 from .sort_by_role import FolderLayout, files_in, scan_root, sort_pictures, visible_files
 from .stack_frames import add_darks, add_flats, is_named_ome, read_frames
 
-_BESIDE_PROJECTIONS = re.compile(r"flat|dark|\.(log|xtek\w*ct|pca)$", re.IGNORECASE)
+_BESIDE_PROJECTIONS = re.compile(r"flat|dark|\.(log|info|xtek\w*ct|pca)$", re.IGNORECASE)
+_MAX_RETURN_VIEWS = 5  # one at each quarter of a full turn
 _MIN_PICTURES = 12  # a folder with fewer is left to napari, unless it has flats or darks
 
 
@@ -77,14 +83,14 @@ class FolderReader(Reader):
 class SettingsReader(FolderReader):
     """Opens a scanner's settings or log file by reading the frames beside it."""
 
-    name = "a scanner's settings (Nikon, Phoenix, SkyScan)"
+    name = "a scanner's settings (Nikon, Phoenix, SkyScan, ESRF)"
     suffixes = SETTINGS_SUFFIXES
 
     def claims(self, path: Path) -> bool:
-        return path.is_file() and path.suffix.lower() in (*self.suffixes, LOG_SUFFIX)
+        return path.is_file() and path.suffix.lower() in (*self.suffixes, *LOG_SUFFIXES)
 
     def looks_like_scan(self, request: OpenRequest) -> bool:
-        if request.path.suffix.lower() == LOG_SUFFIX:
+        if request.path.suffix.lower() in LOG_SUFFIXES:
             return super().looks_like_scan(replace(request, path=request.path.parent))
         return any(map(is_picture, visible_files(request.path.parent)))
 
@@ -148,6 +154,11 @@ def _apply_counts(log: ScannerLog, layout: FolderLayout) -> None:
     files = whole.files
     views = log.views or len(files)
     if len(files) == views or others:
+        return
+    if log.has_return_views and 0 < len(files) - views <= _MAX_RETURN_VIEWS:
+        whole.warnings += numbering_warnings(whole, [])
+        layout.projections = [replace(whole, files=files[:views], counts=None, stamps=[])]
+        log.notes.append(f"{len(files) - views} return projections were left out.")
         return
     is_whole_run = whole.counts is not None and np.ptp(whole.counts) == len(files) - 1
     if log.prefix and not log.is_corrected and is_whole_run and len(files) == views - 1:

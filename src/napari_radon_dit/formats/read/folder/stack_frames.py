@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from ...files.pictures import (
     is_tiff,
     open_tiff,
     pages_of,
+    tag_warnings,
     tiff_pages,
     tiff_pixel_size,
 )
@@ -45,6 +47,8 @@ _MIN_VIEWS = 12  # in a file that could be a whole scan
 class _File:
     channels: list[list[Page]]
     pixel_size: float | None = None
+    pixel_height: float | None = None
+    warnings: Sequence[Message] = ()
 
 
 def read_frames(layout: FolderLayout, *, is_chosen: bool) -> Scan:
@@ -70,6 +74,8 @@ def read_frames(layout: FolderLayout, *, is_chosen: bool) -> Scan:
         family[0], layout.flats + layout.darks
     )
     origin.warnings += _page_warnings(parts[0])
+    origin.warnings += first.warnings
+    origin.state_pixel_shape(first.pixel_height, first.pixel_size)
     if summary.path:
         origin.files.append(summary.path)
     if len(parts[0]) < summary.planned_views:
@@ -120,22 +126,22 @@ def _read_file(path: Path) -> _File:
         return _File([pages_of(path)])
     with open_tiff(path) as tiff:
         pages = tiff_pages(path, tiff)
-        pixel_size = tiff_pixel_size(tiff)
+        tags = (tiff_pixel_size(tiff), tiff_pixel_size(tiff, "Y"), tag_warnings(tiff))
         if len(pages) == 1:
-            return _File([pages], pixel_size)
+            return _File([pages], *tags)
         series = tiff.series[0]
         named = zip(series.axes, series.shape, strict=True)
         axes = [(axis, length) for axis, length in named if axis not in "YXS" and length > 1]
     letters = "".join(axis for axis, _ in axes)
     lengths = [length for _, length in axes]
     if math.prod(lengths) != len(pages) or (letters == "C" and len(pages) > _MAX_CHANNELS):
-        return _File([pages], pixel_size)
+        return _File([pages], *tags)
     if len(letters.replace("C", "")) > 1:
         raise ChoiceNeeded(f"{path} has the axes {letters}YX, so it joins no others.", [path.name])
     if "C" not in letters:
-        return _File([pages], pixel_size)
+        return _File([pages], *tags)
     numbers = np.moveaxis(np.arange(len(pages)).reshape(lengths), letters.index("C"), 0)
-    return _File([[pages[number] for number in row.ravel()] for row in numbers], pixel_size)
+    return _File([[pages[number] for number in row.ravel()] for row in numbers], *tags)
 
 
 def _by_channel(files: list[Path]) -> list[list[Page]]:

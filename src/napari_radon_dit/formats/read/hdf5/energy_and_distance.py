@@ -10,7 +10,7 @@ from ...scan import Stated
 from ..scanners.source_distance import UM_PER_MM
 from .nodes import as_text, units_of
 
-_KEV = {"ev": 1e-3, "kev": 1.0, "mev": 1e3, "j": 6.241509e15}
+_KEV = {"meV": 1e-6, "ev": 1e-3, "kev": 1.0, "mev": 1e3, "j": 6.241509e15}
 # Beyond these a value is a placeholder, and no recipe takes it.
 _ENERGY_RANGE = (1e-3, 1e5)  # keV
 _DISTANCE_RANGE = (1e-6, 1e6)  # mm
@@ -19,7 +19,8 @@ _DISTANCE_RANGE = (1e-6, 1e6)  # mm
 def stated_optics(group: h5py.Group, energies: Sequence[str], distances: Sequence[str]) -> Stated:
     """Return the first usable energy and distance. Units vary, so a value must state its own."""
     in_kev = (
-        value * _KEV.get(unit.lower(), math.nan) for value, unit in _quantities(group, energies)
+        value * _KEV.get(unit if unit == "meV" else unit.lower(), math.nan)
+        for value, unit in _quantities(group, energies)
     )
     in_mm = (
         (to_micrometres(str(value), unit) or math.nan) / UM_PER_MM

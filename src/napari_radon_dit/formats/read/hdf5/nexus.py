@@ -2,17 +2,18 @@
 
 import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from ....core.runtime.message import Message
 from ....core.runtime.validation import Array
 from ...files.stores import Picked, ScanError
-from ...files.text import to_number
+from ...files.text import to_micrometres, to_number
 from ...scan import Origin, Scan
 from ..choose_datasets import ChoiceNeeded
+from ..scanners.source_distance import UM_PER_MM, stated_source
 from .energy_and_distance import stated_optics
 from .nodes import as_text, in_degrees, length_of, member, units_of, vector_of
 from .nxdata import read_nxdata
@@ -22,6 +23,10 @@ from .stores import store_of
 _PROJECTION = 0
 _FLAT = 1
 _DARK = 2
+
+_FIRST_IN_MCSTAS = 2.0  # the version of NXtomo
+_NEAR_SOURCE = 1.1  # times; at a synchrotron, the detector's pixel size is often the sample's
+_VISIBLE_FAN = 0.01  # radians; a narrower beam is reconstructed as parallel
 
 _ENERGIES = (
     "instrument/beam/incident_energy",
@@ -72,21 +77,21 @@ def read_nexus(file: h5py.File, nodes: Mapping[str, Any], chosen: Mapping[str, s
     flats = np.flatnonzero(keys == _FLAT)
     darks = np.flatnonzero(keys == _DARK)
     origin.flat_views = np.searchsorted(views, flats).tolist()
-    origin.warnings += _flip_warnings(detector)
+    _add_flips(entry, detector, origin)
     if "angles" in chosen:
         angles = member(file, chosen["angles"])
     else:
         inside = {path: node for path, node in nodes.items() if path.startswith(f"{entry_name}/")}
         angles = _angles(entry, inside, len(keys))
-    size_at_sample = length_of(entry.get("sample/x_pixel_size"), "m")
-    return Scan(
+    scan = Scan(
         Picked(store, views),
         None if angles is None else _of_views(angles, views, len(keys), origin),
         Picked(store, flats) if len(flats) else None,
         Picked(store, darks) if len(darks) else None,
-        pixel_size=size_at_sample or length_of(detector.get("x_pixel_size"), "m"),
         origin=origin,
     )
+    _add_source(entry, detector, scan)
+    return scan
 
 
 def _detectors(nodes: Mapping[str, Any]) -> dict[str, str]:
@@ -158,16 +163,43 @@ def _is_half_turn(rotation: Any) -> bool:
     return bool(np.isclose(abs(angle), half_turn, rtol=1e-3))
 
 
-def _flip_warnings(detector: h5py.Group) -> list[Message]:
-    flags = (as_text(detector.get(name)).lower() for name in ("x_flipped", "y_flipped"))
-    turns = (detector.get(f"transformations/{name}") for name in ("rx", "ry", "rz"))
-    if any(flag in ("true", "1") for flag in flags) or any(map(_is_half_turn, turns)):
-        return [
-            Message(
-                "The file records a flipped detector, so the volume may be mirrored.",
-                "reverse",
-                evidence="Frames are used as stored. Check the handedness against a known feature.",
-                alternatives={"Reverse the rotation": {"reverse": True}},
+def _add_flips(entry: h5py.Group, detector: h5py.Group, origin: Origin) -> None:
+    """Undo the mirror of a detector that is upside down. A left-right flip only turns slices."""
+    turns = {name for name in "xyz" if _is_half_turn(detector.get(f"transformations/r{name}"))}
+    # Older files use ESRF's coordinates, in which z is up and y is sideways.
+    system = as_text(entry.attrs.get("NeXus_Coordinate_System"))
+    version = to_number(as_text(entry.attrs.get("version"))) or _FIRST_IN_MCSTAS
+    is_esrf = system.upper() == "ESRF" or (not system and version < _FIRST_IN_MCSTAS)
+    upright = "z" if is_esrf else "y"
+    is_flagged = as_text(detector.get("y_flipped")).lower() in ("true", "1")
+    origin.stated["axis_backwards"] = is_flagged or len(turns - {upright}) == 1
+
+
+def _add_source(entry: h5py.Group, detector: h5py.Group, scan: Scan) -> None:
+    """Take in the magnification by a near source, which shortens the propagation distance."""
+    stated = scan.origin.stated
+    source = entry.get("instrument/source/distance")
+    to_axis = None
+    if isinstance(source, h5py.Dataset):  # it is negative, as it lies upstream
+        micrometres = to_micrometres(as_text(source).lstrip("-"), units_of(source))
+        to_axis = micrometres and micrometres / UM_PER_MM
+    behind = stated.get("propagation")
+    magnification = 1 + behind / to_axis if to_axis and behind else 1
+    sizes = [length_of(entry.get(f"sample/{side}_pixel_size"), "m") for side in "yx"]
+    if not sizes[1]:
+        sizes = [length_of(detector.get(f"{side}_pixel_size"), "m") for side in "yx"]
+        if sizes[1] and magnification > _NEAR_SOURCE:
+            sizes = [size and size / magnification for size in sizes]
+            scan.origin.notes.append(
+                f"The detector's pixel is magnified {magnification:.4g} times."
             )
-        ]
-    return []
+    scan.pixel_size = sizes[1]
+    scan.origin.state_pixel_shape(*sizes)
+    width = scan.stores["projections"].shape[-1] * (scan.pixel_size or 0) / UM_PER_MM
+    if to_axis and behind and width / to_axis > _VISIBLE_FAN:
+        path = Path(entry.file.filename)
+        stated |= stated_source(path, to_axis, to_axis + behind, sizes[1], scan.origin.warnings)
+    elif effective := stated_optics(entry, (), ["sample/propagation_distance"]):
+        stated |= effective
+    elif behind:
+        stated["propagation"] = behind / magnification

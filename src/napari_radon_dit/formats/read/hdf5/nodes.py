@@ -145,7 +145,8 @@ def as_text(value: Any) -> str:
 
 def units_of(dataset: Any) -> str:
     spellings = (as_text(dataset.attrs.get(key)) for key in ("units", "unit", "angle_unit"))
-    return next(filter(None, spellings), "")
+    unit = next(filter(None, spellings), "")
+    return unit[1:-1].replace("_", "") if unit.startswith("[") else unit  # EMD writes [n_m]
 
 
 def length_of(dataset: Any, default_unit: str) -> float | None:

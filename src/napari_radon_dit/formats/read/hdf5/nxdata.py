@@ -1,4 +1,4 @@
-"""Arrays whose axes have names: NeXus NXdata groups, and the NeXus files that CIL writes."""
+"""Arrays whose axes have names: NeXus NXdata groups, CIL's NeXus files, and Berkeley's EMD."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -16,14 +16,13 @@ from ...files.text import to_micrometres, to_number
 from ...scan import Origin, Scan
 from ..choose_datasets import ChoiceNeeded, choose
 from ..unknown_layout import numeric_shapes
-from .cil import add_cil_beam
+from .cil import add_cil_fields
 from .nodes import as_text, in_degrees, member, units_of, vector_of, without_twins
-from .nxdata_axes import StoredAxis, axes_of, signal_of
+from .nxdata_axes import StoredAxis, axes_of, is_emd, signal_of
 from .stores import store_of
 
 _SECONDS = {"s": 1.0, "sec": 1.0, "second": 1.0, "seconds": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600}
 _UNEVEN = 0.5  # of a step; a position that is off by more lies in another pixel
-_SAME_STEP = 0.01  # steps that differ by less make square pixels
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,9 @@ def read_nxdata(
         return None
     leading = [axis for axis in axes if axis is not view and axis not in detector]
     order = [*leading, view, *detector]
-    origin = Origin(standard=True, stated={"rotation_axis": "vertical"})
+    origin = Origin(standard=True)
+    if not is_emd(nodes[name].parent):  # a microscope's tilt axis may run either way
+        origin.stated["rotation_axis"] = "vertical"
     meanings = [*["series"] * len(leading), "views", *["rows", "columns"][-len(detector) :]]
     told = (f"{meaning} along {axis.name}" for meaning, axis in zip(meanings, order, strict=True))
     origin.notes.append(f"Projections are {name}: {', '.join(told)}.")
@@ -89,7 +90,7 @@ def read_nxdata(
         origin=origin,
         **fields,
     )
-    add_cil_beam(scan, nodes[name])
+    add_cil_fields(scan, nodes[name])
     scan.series_axes = tuple(_series_axis(axis) for axis in leading)
     return scan
 
@@ -156,6 +157,8 @@ def _degrees(dataset: h5py.Dataset, views: int, origin: Origin) -> Array:
 def _centres(scale: h5py.Dataset, length: int) -> Array:
     """Return a scale's positions. With one value too many it holds bin edges, so average them."""
     values = vector_of(scale)
+    if len(values) == 2 < length:  # EMD may give only the first two
+        return values[0] + np.arange(length) * (values[1] - values[0])
     return (values[:-1] + values[1:]) / 2 if len(values) == length + 1 else values
 
 
@@ -180,18 +183,8 @@ def _pixel_size(detector: Sequence[StoredAxis], origin: Origin) -> float | None:
                 )
             )
         sizes.append(to_micrometres(step, axis.units))
-    height = sizes[0]
-    width = sizes[-1]
-    if height and width and abs(height / width - 1) > _SAME_STEP:
-        origin.warnings.append(
-            Message(
-                f"Rows are {height:g} µm apart and columns {width:g} µm.",
-                "pixel_size",
-                evidence="The volume's scale is that of the columns, so it is wrong from slice to "
-                "slice.",
-            )
-        )
-    return width
+    origin.state_pixel_shape(sizes[0], sizes[-1])
+    return sizes[-1]
 
 
 def _series_axis(axis: StoredAxis) -> SeriesAxis:

@@ -1,7 +1,7 @@
 """What a NeXus group says about the axes of its signal."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import h5py
@@ -29,13 +29,17 @@ class StoredAxis:
     estimate: str = ""
 
 
+def is_emd(group: h5py.Group) -> bool:
+    return as_text(group.attrs.get("emd_group_type")) == "1"
+
+
 def signal_of(group: h5py.Group) -> str | None:
     """Return the name of the group's main array, if that has two axes or more."""
     name = as_text(group.attrs.get("signal"))
     if not name and as_text(group.attrs.get("NX_class")) == "NXdata":
         # Before 2014, the field itself was marked.
         name = next((key for key in group if _attribute(group.get(key), "signal") == "1"), "data")
-    if not name and _attribute(group.get("data"), "dim0"):
+    if not name and (is_emd(group) or _attribute(group.get("data"), "dim0")):
         name = "data"
     if not name:
         return None
@@ -49,6 +53,8 @@ def signal_of(group: h5py.Group) -> str | None:
 def axes_of(group: h5py.Group, signal: h5py.Dataset) -> list[StoredAxis]:
     if "dim0" in signal.attrs:
         return [_cil_axis(group, signal, index) for index in range(signal.ndim)]
+    if is_emd(group):
+        return [_emd_axis(group, index, length) for index, length in enumerate(signal.shape)]
     axes = []
     places = _places(group, signal)
     for index, length in enumerate(signal.shape):
@@ -119,6 +125,14 @@ def _cil_axis(group: h5py.Group, signal: h5py.Dataset, index: int) -> StoredAxis
         return StoredAxis(index, length, name, "time", estimate=estimate)
     angles = group.parent.get("config/angles") if name == "angle" else None
     return _axis(index, length, name, angles)
+
+
+def _emd_axis(group: h5py.Group, index: int, length: int) -> StoredAxis:
+    field = group.get(f"dim{index + 1}")
+    axis = _axis(index, length, _attribute(field, "name") or f"axis {index}", field)
+    if getattr(field, "shape", None) == (2,) and field.dtype.kind in "iuf":
+        return replace(axis, scale=field, units=units_of(field))
+    return axis
 
 
 def _attribute(node: Any, key: str) -> str:

@@ -21,13 +21,14 @@ from .nodes import dead_links, member, walk, without_twins
 from .nxdata import read_nxdata
 from .stores import DatasetStore, stack_of, store_of
 from .unwritten_frames import drop_unwritten
+from .velox import read_velox
 
 _NEXUS_SUFFIXES = (".nx", ".nxs")
 
 
 class Hdf5Reader(Reader):
     name = "HDF5"
-    suffixes = (".h5", ".hdf5", ".hdf", *_NEXUS_SUFFIXES, ".hspy")
+    suffixes = (".h5", ".hdf5", ".hdf", *_NEXUS_SUFFIXES, ".hspy", ".emd")
 
     def claims(self, path: Path) -> bool:
         """Claim a file by its signature too, as instruments give HDF5 files their own endings."""
@@ -51,6 +52,13 @@ class Hdf5Reader(Reader):
 def _read_layout(path: Path, file: h5py.File, chosen: Mapping[str, str]) -> Scan:
     if not chosen and (scan := read_data_exchange(file)):
         return scan
+    if scan := read_velox(file, chosen):
+        return scan
+    if not chosen and any(f"{entry}/technique/image_key" in file for entry in file):
+        raise ScanError(
+            f"{path} is a raw BLISS file from ESRF, which is not read. Convert it with "
+            "“nxtomomill h52nx”, and open the NXtomo file."
+        )
     nodes = walk(file)
     try:
         if scan := read_nexus(file, nodes, chosen):

@@ -12,9 +12,9 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import tifffile
 
-from ...files.pictures import is_tiff, open_tiff
+from ...files.names import spelled_as_on_disk
+from ...files.pictures import is_tiff, ome_length, open_tiff
 from ...files.stores import MissingPart, reading
-from ...files.text import to_micrometres
 from ..named_axes import NamedAxes, to_seconds
 
 
@@ -35,6 +35,7 @@ class OmeImage:
     planes: tuple[int, ...]  # the lengths of the axes before row and column
     runs: tuple[PlaneRun, ...]
     pixel_size: float | None
+    pixel_height: float | None
     has_modulo: bool  # further axes are folded into Z, T or C
 
     @property
@@ -74,9 +75,11 @@ def ome_images(path: Path, tiff: tifffile.TiffFile) -> list[OmeImage]:
         ]
         if not runs and len(elements) == 1:
             runs = [PlaneRun(path, 0, 0, None)]
-        size = to_micrometres(pixels.get("PhysicalSizeX"), pixels.get("PhysicalSizeXUnit", "um"))
+        width, height = (ome_length(pixels, letter) for letter in "XY")
         axes = _axes(pixels, "".join(lengths))
-        images.append(OmeImage(name, axes, tuple(lengths.values()), tuple(runs), size, has_modulo))
+        images.append(
+            OmeImage(name, axes, tuple(lengths.values()), tuple(runs), width, height, has_modulo)
+        )
     own_images = [image for image in images if path in image.files]
     if named_files and not own_images:
         raise MissingPart(
@@ -108,7 +111,10 @@ def _xml_elsewhere(path: Path, name: str) -> Element:
 
 
 def _beside(path: Path, name: str) -> Path:
-    return path.parent / PureWindowsPath(name).name  # it splits at either kind of slash
+    name = PureWindowsPath(name).name  # it splits at either kind of slash
+    if not name.isascii() and not (path.parent / name).exists():
+        name = spelled_as_on_disk(name, [entry.name for entry in path.parent.iterdir()])
+    return path.parent / name
 
 
 def _unique_names(images: list[Element]) -> list[str]:

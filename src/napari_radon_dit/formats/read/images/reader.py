@@ -19,9 +19,11 @@ from ...files.pictures import (
     TIFF_SUFFIXES,
     PictureStack,
     colour_notes,
+    is_picture,
     is_tiff,
     open_tiff,
     pages_of,
+    tag_warnings,
     tiff_pages,
     tiff_pixel_size,
 )
@@ -29,16 +31,20 @@ from ...files.stores import Key, MissingPart, RawStore, ScanError
 from ...scan import Origin, Scan
 from ..named_axes import NamedAxes, arrange, choose_image, split_choice, to_seconds
 from ..reader import Reader
+from .ndtiff import ndtiff_planes, ndtiff_positions
 from .ome_xml import OmeImage, ome_images
 
 _UNNAMED = "Q"  # tifffile's letter for an axis without a meaning
 
 
 class PictureReader(Reader):
-    name = "TIFF, PNG, JPEG, FITS, EDF"
+    name = "TIFF, PNG, JPEG, BMP, FITS, EDF"
     suffixes = PICTURE_SUFFIXES
     # The others hold one picture, which is rarely a sinogram.
     scan_suffixes = (*TIFF_SUFFIXES, *FITS_SUFFIXES, *EDF_SUFFIXES)
+
+    def claims(self, path: Path) -> bool:
+        return path.is_file() and is_picture(path)
 
     def read(self, path: Path, datasets: Mapping[str, str]) -> Scan:
         pictures = read_picture_file(path, datasets)
@@ -84,11 +90,17 @@ def read_picture_file(path: Path, datasets: Mapping[str, str] | None = None) -> 
     if is_tiff(path):
         with open_tiff(path) as tiff:
             images = {image.name: image for image in ome_images(path, tiff)}
-            name, view_letter = _choice(path, list(images), datasets, origin)
+            positions = ndtiff_positions(path)
+            name, view_letter = _choice(path, list(images or positions), datasets, origin)
+            height = images[name].pixel_height if images else tiff_pixel_size(tiff, "Y")
             if images:
                 contents = _ome_contents(path, tiff, images[name], is_only=len(images) == 1)
+            elif positions:
+                contents = _Contents(*ndtiff_planes(path, tiff, positions[name]))
             else:
                 contents = _tiff_contents(path, tiff)
+            origin.warnings += tag_warnings(tiff)
+            origin.state_pixel_shape(height, contents.pixel_size)
     elif is_fits(path):
         units = fits_images(path)
         name, view_letter = _choice(path, list(units), datasets, origin)

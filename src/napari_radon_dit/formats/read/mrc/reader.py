@@ -14,6 +14,7 @@ from ...files.stores import Picked, ScanError
 from ...scan import Scan
 from ..angles.find_list import tilt_file_beside, use_found_list, use_given_angles
 from ..reader import OpenRequest, Reader
+from .alignment_files import add_alignment
 from .mdoc import Mdoc
 from .tilt_axis import TiltAxis, stated_axis
 
@@ -41,8 +42,11 @@ class MrcReader(Reader):
             frame = scan.stores["projections"].shape[1:]
             scan.pixel_size = mdoc.pixel_size(scan.pixel_size, frame, scan.origin)
         self._find_angles(scan, request, mdoc)
-        _sort_by_angle(scan)
-        _hint_axis(stack, request.path, mdoc)
+        order = _sort_by_angle(scan)
+        is_raw = not _DERIVED.fullmatch(request.path.name)
+        own_angles = request.angles is not None
+        if not (is_raw and add_alignment(scan, request.path, order, stack.inverted, own_angles)):
+            _hint_axis(stack, request.path, mdoc)
         return scan
 
     def _find_angles(self, scan: Scan, request: OpenRequest, mdoc: Mdoc | None) -> None:
@@ -86,6 +90,7 @@ def _hint_axis(stack: Stack, path: Path, mdoc: Mdoc | None) -> None:
     if derived and not derived["pre"]:  # it keeps the title of the raw stack
         width = scan.stores["projections"].shape[-1]
         scan.origin.stated["rotation_axis"] = "vertical"
+        scan.origin.stated["axis_backwards"] = False
         scan.origin.stated["center"] = (width - 1) / 2
         scan.origin.notes.append("The stack is aligned, so its axis is the middle column.")
         return
@@ -145,13 +150,14 @@ def _changes_direction(angles: Array) -> bool:
     return bool((steps > 0).any() and (steps < 0).any())
 
 
-def _sort_by_angle(scan: Scan) -> None:
-    """Sort the frames by angle, since a dose-symmetric series runs 0, 3, −3, −6, 6 and so on."""
+def _sort_by_angle(scan: Scan) -> Array:
+    """Sort the frames, as a dose-symmetric series runs 0, 3, −3, −6, 6. Return their sections."""
     frames = scan.stores["projections"]
-    if scan.angles is None or len(scan.angles) != frames.shape[0]:
-        return
-    if _changes_direction(scan.angles):
-        order = np.argsort(scan.angles, kind="stable")
-        scan.stores["projections"] = Picked(frames, order)  # still the file's frames
-        scan.angles = scan.angles[order]
-        scan.origin.notes.append("The frames were sorted by their tilt angles.")
+    count = frames.shape[0]
+    if scan.angles is None or len(scan.angles) != count or not _changes_direction(scan.angles):
+        return np.arange(count)
+    order = np.argsort(scan.angles, kind="stable")
+    scan.stores["projections"] = Picked(frames, order)  # still the file's frames
+    scan.angles = scan.angles[order]
+    scan.origin.notes.append("The frames were sorted by their tilt angles.")
+    return order

@@ -67,13 +67,23 @@ class TiltAxis:
         """
         return (self._quarter % 4 in (1, 2)) != self.inverted
 
-    def hint(self, origin: Origin) -> None:
-        horizontal = self._quarter % 2 == 1
-        origin.stated["rotation_axis"] = "horizontal" if horizontal else "vertical"
+    @property
+    def is_horizontal(self) -> bool:
+        return self._quarter % 2 == 1
+
+    @property
+    def tilt_sign(self) -> int:
+        """Return the change of the axis tilt for one degree more of the angle."""
+        return 1 if self.is_horizontal != self.inverted else -1
+
+    def state(self, origin: Origin) -> None:
+        origin.stated["rotation_axis"] = "horizontal" if self.is_horizontal else "vertical"
         axis_tilt = self._in_file - 90 * self._quarter
-        origin.stated["axis_tilt"] = round(axis_tilt if horizontal else -axis_tilt, 4)
-        if self.turns_backwards:
-            origin.stated["axis_backwards"] = True
+        origin.stated["axis_tilt"] = round(axis_tilt if self.is_horizontal else -axis_tilt, 4)
+        origin.stated["axis_backwards"] = self.turns_backwards
+
+    def hint(self, origin: Origin) -> None:
+        self.state(origin)
         origin.warnings.append(
             Message(
                 f"The file puts the tilt axis {self.angle:g}° from the vertical.",

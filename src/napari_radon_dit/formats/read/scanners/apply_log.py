@@ -53,7 +53,8 @@ def _fit_to_frames(log: ScannerLog, scan: Scan) -> None:
     sizes = f"describes frames of {log.frame[1]} × {log.frame[0]}, but they are {columns} × {rows}"
     if rows > log.frame[0] or columns > log.frame[1]:
         origin.warnings.append(unusable_source(log.path, sizes))
-        origin.stated = cast(Stated, {key: v for key, v in stated.items() if key not in log.stated})
+        scaled = set(log.stated) - {"axis_backwards", "energy", "propagation"}
+        origin.stated = cast(Stated, {key: v for key, v in stated.items() if key not in scaled})
         scan.pixel_size = None
         return
     factor = log.frame[1] / columns

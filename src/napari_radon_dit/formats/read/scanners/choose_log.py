@@ -1,12 +1,14 @@
 """Which of a folder's logs and settings files is meant, and which pictures are its frames."""
 
 import re
+import string
 from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
 from ....core.runtime.message import Message
+from ...files.names import spelled_as_on_disk, uncompressed
 from ...files.pictures import is_picture
 from ...files.stores import ScanError
 from ...scan import Origin
@@ -14,14 +16,18 @@ from ..choose_datasets import ChoiceNeeded
 from ..filenames.roles import role_in_name
 from ..filenames.series import Series
 from ..folder.sort_by_role import FolderLayout, files_in, scan_root, sort_pictures
+from .esrf import read_info
 from .nikon import read_nikon
 from .phoenix import read_phoenix
 from .scanner_log import ScannerLog
-from .skyscan_and_tomcat import LOG_SUFFIX, read_log
+from .skyscan_and_tomcat import read_log
 from .source_distance import OtherTrajectory
 
 _PARSERS = {".xtekct": read_nikon, ".xtekhelixct": read_nikon, ".pca": read_phoenix}
 SETTINGS_SUFFIXES = tuple(_PARSERS)
+# Other programs use these endings too.
+_LOG_PARSERS = {".log": read_log, ".info": read_info}
+LOG_SUFFIXES = tuple(_LOG_PARSERS)
 # After the prefix: SkyScan's slices and previews, and the other parts of a tall sample.
 _BY_PRODUCT = re.compile(r"_(rec|spr|arc|pp|ar)(?![a-z])|~\d\d", re.IGNORECASE)
 
@@ -34,7 +40,7 @@ def choose_log(
     names = {
         file: file.relative_to(root).as_posix()
         for file in sorted(files, key=lambda file: (len(file.parts), file))
-        if file.suffix.lower() in (*SETTINGS_SUFFIXES, LOG_SUFFIX)
+        if file.suffix.lower() in (*SETTINGS_SUFFIXES, *LOG_SUFFIXES)
     }
     chosen = datasets.get("projections")
     if named := next((file for file in names if names[file] == chosen), None):
@@ -62,10 +68,24 @@ def choose_log(
 
 
 def _read(path: Path, origin: Origin) -> ScannerLog | None:
+    log = _parse(path, origin)
+    if log and log.subfolder:
+        folders = [entry.name for entry in path.parent.iterdir()]
+        log.subfolder = spelled_as_on_disk(log.subfolder, folders)
+    if log and log.prefix and (folder := path.parent / log.subfolder).is_dir():
+        # The prefix may end in digits, which then run on into the counter.
+        digits = log.prefix[len(log.prefix.rstrip(string.digits)) :]
+        stems = (uncompressed(file).stem for file in folder.iterdir() if is_picture(file))
+        starts = {stem.rstrip(string.digits) + digits for stem in stems}
+        log.prefix = spelled_as_on_disk(log.prefix, starts)
+    return log
+
+
+def _parse(path: Path, origin: Origin) -> ScannerLog | None:
     if parser := _PARSERS.get(path.suffix.lower()):
         return parser(path)
     try:
-        return read_log(path)
+        return _LOG_PARSERS[path.suffix.lower()](path)
     except OtherTrajectory:
         raise
     except ScanError as error:  # it may well be another program's
@@ -100,7 +120,9 @@ def _frames_of(log: ScannerLog, files: list[Path]) -> dict[int, Path]:
     counted = [
         (int(found[1]), file)
         for file in files
-        if (found := pattern.fullmatch(file.stem)) and file.parent == folder and is_picture(file)
+        if (found := pattern.fullmatch(uncompressed(file).stem))
+        and file.parent == folder
+        and is_picture(file)
     ]
     frames = dict(sorted(counted))
     return frames if len(frames) == len(counted) else {}
@@ -114,7 +136,9 @@ def named_layout(
     if not frames:
         return None
     files = list(frames.values())
-    series = Series(f"{log.prefix}*{files[0].suffix}", files, counts=np.array(list(frames)))
+    series = Series(
+        f"{log.prefix}*{uncompressed(files[0]).suffix}", files, counts=np.array(list(frames))
+    )
     if Path(datasets.get("projections", series.name)).name != series.name:
         return None
     others = sorted(set(pictures) - set(files))

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from ....core.runtime.message import Message
 from ...files.stores import ScanError
 from ...files.text import to_micrometres
 from .scanner_log import Entries, ScannerLog, file_beside, read_sections, read_table
@@ -58,13 +57,9 @@ def _add_beam(log: ScannerLog, entries: Entries) -> None:
     width = millimetres("detectorpixelsizex")
     log.pixel_size = at_axis(width and UM_PER_MM * width, to_axis, to_detector)
     log.stated = stated_source(log.path, to_axis, to_detector, log.pixel_size, log.warnings)
-    log.warnings += oblong_warnings(log.path, width, millimetres("detectorpixelsizey"))
-    if width and (offset := millimetres("detectoroffsety")):
-        log.warnings.append(
-            Message(
-                "The central row is unsure, so the middle row was taken.",
-                "central_row",
-                evidence=f"{log.path.name} moves the detector by {abs(offset / width):.3g} rows, "
-                "but it is not known whether up or down.",
-            )
-        )
+    height = millimetres("detectorpixelsizey") or width
+    log.warnings += oblong_warnings(log.path, width, height)
+    offset = millimetres("detectoroffsety")
+    if log.stated and height and offset and log.frame[0]:
+        log.stated["central_row"] = (log.frame[0] - 1) / 2 + offset / height
+    log.stated["axis_backwards"] = True  # as CIL's reader has it

@@ -15,7 +15,9 @@ _STEADY = 2  # pixels; a stage that moves further during the scan was told to
 def read_phoenix(path: Path) -> ScannerLog:
     sections = read_sections(path)
     geometry = sections["geometry"]
-    turn = sections["ct"]  # NumberImages also occurs in the calibration's section
+    # NumberImages also occurs in the calibration's section. The second names are datos|x 1.5's.
+    turn = sections["ct"] or sections["acquisition"]
+    image = sections["image"] or turn
     if not geometry or not turn:
         raise ScanError(
             f"{path} must have the sections [Geometry] and [CT]. Copy it from the scanner again."
@@ -23,18 +25,18 @@ def read_phoenix(path: Path) -> ScannerLog:
     if sections["helixscan"].count("active"):
         raise helical(path, "Helixscan is active")
     views = turn.count("numberimages")
-    sector = turn.number("rotationsector")
-    voxel = geometry.number("voxelsizex")
+    sector = turn.number("rotationsector") or turn.number("totalrotation")
+    voxel = geometry.number("voxelsizex") or geometry.number("voxelsize")
     log = ScannerLog(
         path,
         views=views or None,
         step=sector / views if sector and views else None,
         pixel_size=UM_PER_MM * voxel if voxel and voxel > 0 else None,
         prefix=path.stem,
-        frame=(sections["image"].count("dimy"), sections["image"].count("dimx")),
+        frame=(image.count("dimy"), image.count("dimx")),
         is_corrected=True,
     )
-    check_upright(path, geometry.number("tilt"), log.warnings)
+    check_upright(path, geometry.number("tilt") or geometry.number("tiltangle"), log.warnings)
     log.stated = stated_source(
         path,
         geometry.number("fod"),

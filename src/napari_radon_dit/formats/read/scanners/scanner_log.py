@@ -9,6 +9,7 @@ import numpy as np
 
 from ....core.runtime.message import Message
 from ....core.runtime.validation import Array
+from ...files.names import folded
 from ...files.stores import ScanError
 from ...files.text import read_plain, sole_number
 from ...scan import Stated
@@ -30,6 +31,7 @@ class ScannerLog:
     subfolder: str = ""  # that holds the frames
     frame: tuple[int, int] = (0, 0)  # rows and columns, if the file says
     is_corrected: bool = False  # so the scanner's own flats and darks must not be used again
+    has_return_views: bool = False  # up to five follow the scan, on the stage's way back
     white_level: float | None = None  # of air, in corrected frames
     angles: Array | None = None  # as measured; they outrank the step
     angle_file: Path | None = None
@@ -147,5 +149,5 @@ def read_table(path: Path, columns: int) -> list[list[float]]:
 
 
 def file_beside(settings: Path, ending: str) -> Path | None:
-    name = (settings.stem + ending).lower()
-    return next((file for file in settings.parent.iterdir() if file.name.lower() == name), None)
+    name = folded(settings.stem + ending)
+    return next((file for file in settings.parent.iterdir() if folded(file.name) == name), None)

@@ -8,7 +8,6 @@ from ....core.runtime.message import Message
 from .scanner_log import Entries, ScannerLog, read_entries
 from .source_distance import helical, stated_source
 
-LOG_SUFFIX = ".log"
 _PARALLEL_FROM = 10_000  # millimetres from the source; the optical scanner reports 1,000,000
 _STEP_ROUNDING = 0.000501  # degrees; TOMCAT gives its step to three decimals
 
@@ -26,6 +25,8 @@ def read_log(path: Path) -> ScannerLog | None:
 def _skyscan_log(path: Path, entries: Entries) -> ScannerLog:
     if re.search("spiral|heli", entries.get("scanningtrajectory", ""), re.IGNORECASE):
         raise helical(path, entries.lines["scanningtrajectory"])
+    if entries.number("tablefeed"):
+        raise helical(path, entries.lines[next(k for k in entries if k.startswith("tablefeed"))])
     step = entries.number("rotationstepdeg")
     if step and entries.get("rotationdirection", "").upper() == "CW":
         step = -step
@@ -41,6 +42,15 @@ def _skyscan_log(path: Path, entries: Entries) -> ScannerLog:
     if entries.get("flatfieldcorrection", "").upper() == "ON":
         log.notes.append("The scanner has already applied the flat field.")
     _add_skyscan_beam(log, entries)
+    parts = entries.count("numberofconnectedscans")
+    if parts > 1 and not re.search(r"~\d+$", path.stem):
+        log.warnings.append(
+            Message(
+                f"Only one of this connected scan's {parts} parts is opened.",
+                evidence=f"{path.name} names the frames {log.prefix or ''}…. For the rest of the "
+                "sample, open each part's own log, which ends in ~00, ~01 and so on.",
+            )
+        )
     return log
 
 

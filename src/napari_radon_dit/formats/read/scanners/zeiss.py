@@ -1,5 +1,6 @@
 """Zeiss Xradia's .txrm: an OLE container with one stream for each frame and each setting."""
 
+import itertools
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -32,7 +33,8 @@ class ZeissReader(Reader):
     def read(self, path: Path, datasets: Mapping[str, str]) -> Scan:
         with reading(path), olefile.OleFileIO(str(path)) as ole:
             _check_table(ole, path)
-            origin = Origin(files=[path], standard=True, stated={"rotation_axis": "vertical"})
+            origin = Origin(files=[path], standard=True)
+            origin.stated = {"rotation_axis": "vertical", "axis_backwards": True}  # as in CIL
             names = _frame_names(ole, path, origin)
             frames = _store(ole, path, names, "ImageInfo")
             size = _number(ole, "ImageInfo/PixelSize", "<f4")
@@ -112,27 +114,43 @@ def _store(ole: Any, path: Path, names: list[str], group: str) -> Any:
 
 def _corrected(ole: Any, path: Path, frames: Any, origin: Origin) -> dict[str, Any]:
     """Return the stores of the projections and flats, with each view's recorded shift undone."""
-    reference = None
-    if ole.exists("ReferenceData/Image"):
-        reference = _store(ole, path, ["ReferenceData/Image"], "ReferenceData")
-    if ole.exists("MultiReferenceData/Image1"):
-        origin.warnings.append(
-            Message(
-                f"{path.name} holds a series of reference frames, which is not used.",
-                evidence="Rings may remain.",
-            )
-        )
     views = frames.shape[0]
+    reference, taken = _references(ole, path, views)
     recorded = (_each_view(ole, f"Alignment/{axis}-Shifts", views) for axis in "YX")
     shifts = np.stack([np.zeros(views) if one is None else one for one in recorded], axis=1)
     if not shifts.any():
+        origin.flat_views = np.rint(taken).astype(int).tolist() if len(taken) > 1 else None
         return {"projections": frames, "flats": reference}
-    first = "" if reference is None else "divided by the file's reference frame and "
+    first = "" if reference is None else "divided by the file's reference frames and "
     origin.notes.append(
         f"The projections were {first}moved by their recorded shifts, of up to "
         f"{np.abs(shifts).max():.1f} pixels."
     )
-    return {"projections": Shifted(frames, reference, shifts)}
+    return {"projections": Shifted(frames, reference, taken, shifts)}
+
+
+def _references(ole: Any, path: Path, views: int) -> tuple[Any, Array]:
+    """Return the store of the flats, or None, and how many views were taken before each."""
+    numbered = (f"MultiReferenceData/Image{number}" for number in itertools.count(1))
+    if names := list(itertools.takewhile(ole.exists, numbered)):
+        of_flats = _times(ole, "MultiReferenceData/ImageInfo/Date", len(names))
+        of_views = _times(ole, "ImageInfo/Date", views)
+        taken = np.linspace(0, views, len(names))
+        if of_flats is not None and of_views is not None:
+            taken = np.searchsorted(np.sort(of_views), of_flats)
+        return _store(ole, path, names, "MultiReferenceData"), np.sort(taken)
+    if ole.exists("ReferenceData/Image"):
+        return _store(ole, path, ["ReferenceData/Image"], "ReferenceData"), np.zeros(1)
+    return None, np.zeros(1)
+
+
+def _times(ole: Any, name: str, count: int) -> Array | None:
+    """Return the dates in a stream, or None unless it has so many that can be read."""
+    if not ole.exists(name) or not 0 < ole.get_size(name) <= _MAX_SETTING_BYTES:
+        return None
+    dates = re.findall(rb"(\d\d)/(\d\d)/(\d{4}) (\d\d:\d\d:\d\d)", ole.openstream(name).read())
+    sortable = [year + month + day + time for month, day, year, time in dates[:count]]
+    return np.array(sortable) if len(sortable) == count else None
 
 
 def _check_circular(ole: Any, path: Path, scan: Scan) -> None:

@@ -72,7 +72,8 @@ class Shifted:
     """Shifts frames back into place, after dividing by the reference, which does not move."""
 
     frames: Any
-    reference: Any  # a store of one frame, or None
+    reference: Any  # a store of flats, or None
+    taken: Array  # how many views were taken before each flat
     shifts: Array  # for each view, how far its content moves along the rows and the columns
 
     @property
@@ -105,7 +106,9 @@ class Shifted:
         band = read(self.frames, (slice(view, view + 1), rows, slice(None)))[0].astype(np.float32)
         if self.reference is None:
             return band
-        flat = read(self.reference, (slice(0, 1), rows, slice(None)))[0]
+        place = np.interp(view, self.taken, np.arange(len(self.taken)))
+        pair = read(self.reference, (slice(int(place), int(place) + 2), rows, slice(None)))
+        flat = (1 - place % 1) * pair[0].astype(np.float32) + place % 1 * pair[-1]
         # A dead pixel is left for the corrections to fill.
         return np.divide(band, flat, out=np.full_like(band, np.nan), where=flat > 0)
 

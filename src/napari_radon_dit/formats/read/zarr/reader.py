@@ -113,6 +113,8 @@ def _ome_scan(path: Path, image: Any, view_letter: str, origin: Origin) -> Scan:
     seconds = to_seconds(scale[time], units[time]) if time >= 0 else None
     column = letters.find("X")  # the last axis, if none has that name
     pixel_size = to_micrometres(scale[column], units[column])
+    row = letters.find("Y")
+    origin.state_pixel_shape(to_micrometres(scale[row], units[row]), pixel_size)
     if "Y" in letters and "X" in letters and not letters.endswith("YX"):
         order = sorted(range(ndim), key=lambda axis: "YX".find(letters[axis]))
         store = Swapped(store, tuple(order))

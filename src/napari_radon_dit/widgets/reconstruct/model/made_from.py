@@ -12,7 +12,7 @@ from ....recipe.model import Recipe
 from ...common.layers.role import Look
 from .state import Request, ScanState
 
-_ONLY_FOR_FILES = ("dtype", "value_range")
+_ONLY_FOR_FILES = ("dtype", "value_range", "ome_zarr")
 
 
 @dataclass(frozen=True, eq=False)

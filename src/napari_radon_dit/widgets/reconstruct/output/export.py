@@ -59,7 +59,7 @@ class Exporter:
         self._scheduler = choice.scheduler
         changes = {
             name: getattr(choice.recipe, name)
-            for name in ("dtype", "value_range")
+            for name in ("dtype", "value_range", "ome_zarr")
             if getattr(choice.recipe, name) != getattr(request.recipe, name)
         }
         if changes and request.scan is self._state.scan:

@@ -28,6 +28,7 @@ from ....exporting.forecast import Forecast, forecast, free_bytes
 from ....exporting.run import to_be_replaced
 from ....exporting.values import is_integer
 from ....formats.write import WRITERS
+from ....formats.write.ome_zarr import OmeZarrWriter
 from ....pipeline.budget import as_bytes
 from ....recipe.fields import SETTINGS
 from ....recipe.model import Recipe
@@ -97,6 +98,10 @@ class ExportDialog(QDialog):
         self.format = QComboBox(toolTip="Only OME-Zarr has coarse levels, and can be resumed")
         for label, ending in _FORMATS.items():
             self.format.addItem(f"{label} ({ending})", ending)
+        self.version = QComboBox(toolTip="Choose 0.4 for programs that read only Zarr 2")
+        self.version.addItems(["0.5", "0.4"])
+        self.version.setCurrentText(offer.recipe.ome_zarr)
+        self.programs = _plain_label()
         self.dtype = QComboBox(toolTip="Integers take less room, and hold fewer grey levels")
         for dtype, label in SETTINGS["dtype"].names.items():
             self.dtype.addItem(label, dtype)
@@ -120,7 +125,11 @@ class ExportDialog(QDialog):
         form = QFormLayout()
         form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
         form.addRow("File", file)
-        form.addRow("Format", self.format)
+        kind = QHBoxLayout()
+        kind.addWidget(self.format, 1)
+        kind.addWidget(self.version)
+        form.addRow("Format", kind)
+        form.addRow("Opens in", self.programs)
         form.addRow("Data type", self.dtype)
         form.addRow("Beam", self.beam_text)
         form.addRow("Size", self.size_text)
@@ -202,6 +211,9 @@ class ExportDialog(QDialog):
 
     def _refresh(self, *_: object) -> None:
         self.range.setVisible(is_integer(self.dtype.currentData()))
+        writer = WRITERS[self.format.currentIndex()]
+        self.version.setVisible(writer is OmeZarrWriter)
+        self.programs.setText(writer.opens_in)
         self.problem.hide()
         if self.forecast is None:
             self.size_text.setText(self._no_forecast)
@@ -241,6 +253,7 @@ class ExportDialog(QDialog):
         recipe = self._request.recipe
         dtype = self.dtype.currentData()
         chosen = {"dtype": dtype, "value_range": self.range.limits() if is_integer(dtype) else None}
+        chosen["ome_zarr"] = self.version.currentText()
         changes = {name: value for name, value in chosen.items() if value != getattr(recipe, name)}
         return recipe.replace(**changes) if changes else recipe
 
