@@ -7,6 +7,7 @@ from qtpy.QtWidgets import QFileDialog, QPushButton, QScrollArea, QWidget
 
 from napari_radon_dit.core.methods import Method
 from napari_radon_dit.core.runtime.progress import checkpoint
+from napari_radon_dit.widgets.common.jobs.warm_up import warm_up
 from napari_radon_dit.widgets.common.layers.results import results_of
 from napari_radon_dit.widgets.common.qt.dock_tabs import find_panel, open_dock
 from napari_radon_dit.widgets.common.qt.form import Section
@@ -172,6 +173,7 @@ def held(monkeypatch):
 
 @pytest.fixture
 def user(make_napari_viewer, qtbot, monkeypatch):
+    warm_up().thread.join()  # or it would meet the next test's patches
     viewer = make_napari_viewer(show=True, strict_qt=False)
     viewer.window.resize(1366, 768)
     made = User(viewer, qtbot, monkeypatch)

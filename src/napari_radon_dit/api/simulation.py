@@ -1,12 +1,14 @@
 """The public functions of a simulation: project an image, add noise, and map the error."""
 
+from collections.abc import Iterator
 from numbers import Integral
 from typing import Any
 
+import dask.array as da
 import numpy as np
 
 from ..core.geometry.angles import as_angles, warn_if_radians
-from ..core.geometry.scan_geometry import as_center, check_source
+from ..core.geometry.scan_geometry import Geometry, as_center, check_source, circle
 from ..core.projectors.bicubic import (
     CORNERS_LOST,
     detector_width,
@@ -14,14 +16,18 @@ from ..core.projectors.bicubic import (
     loses_corners,
     pad_to,
     project_slice,
+    project_slices,
 )
 from ..core.runtime.message import Message
+from ..core.runtime.simd import LANES
 from ..core.runtime.validation import Array, as_finite, check_choice, check_number, check_size, warn
 from ..core.simulate import noise as noise_models
+from ..core.sinogram.fan_rebinning import reproject
 from ..recipe.model import as_source_distance
 from .cone_views import cone_views
-from .stacks import as_stack, map_planes, rows_first
+from .stacks import as_stack, map_planes, map_slabs, rows_first
 
+_MAX_SHARING_WIDTH = 2560  # pixels; 16 wider slices would take too much memory together
 _MAX_PERCENT = 1e6  # far beyond any use, and still safe in float32
 _MAX_PHOTONS = 1e12  # NumPy cannot draw Poisson counts that are very much larger
 
@@ -33,8 +39,9 @@ def project(
     *,
     widen: bool = False,
     source_distance: float | None = None,
+    projector: str = "bicubic",
 ) -> Any:
-    """Project an image or a volume with the paper's bicubic projector.
+    """Project an image or a volume.
 
     Parameters
     ----------
@@ -50,6 +57,9 @@ def project(
     source_distance : float, optional
         From the source to the axis, in pixels; a parallel beam by default. An image is then
         projected in a fan, and a volume in a cone that meets its middle row squarely.
+    projector : "bicubic" or "fourier"
+        The paper's, or one that is far faster but makes no cone. It shares its model with DIT,
+        whose scores it raises by about 2 dB, so say so beside any score that is made with it.
 
     Returns
     -------
@@ -58,6 +68,7 @@ def project(
     image = as_stack(image, "image")
     degrees = as_angles(angles)
     check_choice("widen", widen, (False, True, None))
+    check_choice("projector", projector, ("bicubic", "fourier"))
     width = detector_width(image.shape, widen)
     check_size(len(degrees), width)
     warn_if_radians(degrees)
@@ -65,6 +76,9 @@ def project(
     distance = as_source_distance(source_distance)
     if distance is not None:
         check_source(distance, width)
+    is_cone = distance is not None and image.ndim > 2
+    if is_cone and projector == "fourier":
+        raise ValueError("The Fourier projector makes no cone. Use the bicubic one for a volume.")
     warned = False
 
     def checked(plane: Array) -> Array:
@@ -79,11 +93,28 @@ def project(
         return plane
 
     def work(plane: Array, *_: object) -> Array:
-        return project_slice(checked(plane), degrees, axis, width, distance)
+        if projector == "bicubic":
+            return project_slice(checked(plane), degrees, axis, width, distance)
+        geometry = Geometry(
+            angles=tuple(degrees), width=width, center=axis, source_distance=distance
+        )
+        return reproject(pad_to(checked(plane), width) * circle(width), geometry)
 
-    if distance is not None and image.ndim > 2:
+    def work_together(planes: Array, *_: object) -> Iterator[Array]:
+        return iter(project_slices(list(map(checked, planes)), degrees, axis, width))
+
+    if distance is not None and is_cone:
         return cone_views(image, degrees, axis, width, distance, checked)
-    return rows_first(map_planes(work, image, (len(degrees), width), None, "Projecting"))
+    shape = (len(degrees), width)
+    if projector == "fourier" or image.ndim == 2 or width > _MAX_SHARING_WIDTH:
+        return rows_first(map_planes(work, image, shape, None, "Projecting"))
+    # A lazy slice should read no more than its own chunk.
+    depth = min(image.chunksize[-3], LANES) if isinstance(image, da.Array) else LANES
+    slabs = [
+        range(image.shape[-3])[first : first + depth] for first in range(0, image.shape[-3], depth)
+    ]
+    needs = dict(zip(slabs, slabs, strict=True))
+    return rows_first(map_slabs(work_together, image, needs, shape, None, "Projecting"))
 
 
 def add_noise(

@@ -108,7 +108,7 @@ def map_slabs(
     stack: Any,
     needs: Mapping[range, range],
     shape: tuple[int, int],
-    fit: Fit[Fitted],
+    fit: Fit[Fitted] | None,
     stage: str,
 ) -> Any:
     """Map ``work`` as ``map_planes`` does, over slabs that each need a range of the planes."""
@@ -117,7 +117,7 @@ def map_slabs(
         return _map_slabs_lazily(work, stack, needs, shape, fit, rows)
     result = np.empty((*stack.shape[:-2], *shape), np.float32)
     for lead in np.ndindex(stack.shape[:-3]):
-        fitted = fit([stack[lead][row] for row in rows])
+        fitted: Any = fit and fit([stack[lead][row] for row in rows])
         for slab in tracked(list(needs), stage):  # the work shares out the cores itself
             planes = stack[lead][needs[slab].start : needs[slab].stop]
             for index, plane in zip(slab, work(planes, slab, fitted), strict=True):
@@ -130,20 +130,21 @@ def _map_slabs_lazily(
     stack: da.Array,
     needs: Mapping[range, range],
     shape: tuple[int, int],
-    fit: Fit[Fitted],
+    fit: Fit[Fitted] | None,
     rows: list[int],
 ) -> da.Array:
     single = (1,) * (stack.ndim - 3)
     slabs = list(needs)
 
-    def work_block(block: Array, fitted: Array, block_id: tuple[int, ...] = ()) -> Array:
+    def work_block(block: Array, fitted: Array | None, block_id: tuple[int, ...] = ()) -> Array:
+        found: Any = None if fitted is None else fitted.item()
         with limited():  # Dask fills the cores
-            planes = work(block.reshape(block.shape[-3:]), slabs[block_id[-3]], fitted.item())
+            planes = work(block.reshape(block.shape[-3:]), slabs[block_id[-3]], found)
             return np.array(list(planes)).reshape(*single, -1, *shape)
 
     parts = (stack[..., needed.start : needed.stop, :, :] for needed in needs.values())
     blocks = da.concatenate([part.rechunk((*single, -1, -1, -1)) for part in parts], axis=-3)
-    fitted = _fit_lazily(fit, _single_planes(stack), rows)
+    fitted = _fit_lazily(fit, _single_planes(stack), rows) if fit else None
     chunks = (*blocks.chunks[:-3], tuple(map(len, slabs)), *((length,) for length in shape))
     meta = np.empty((0,) * stack.ndim, np.float32)
     return da.map_blocks(work_block, blocks, fitted, chunks=chunks, meta=meta)

@@ -105,16 +105,17 @@ class Inspector:
     def reconstruction_of(self, recipe: Recipe) -> Reconstruction:
         return self.inspect(recipe).reconstruction
 
-    def inspect(self, recipe: Recipe) -> Inspection:
+    def inspect(self, recipe: Recipe, with_check: bool = True) -> Inspection:
+        """Fill in the recipe. The consistency check adds only warnings, and so may wait."""
         try:
-            return self._inspect(recipe)
+            return self._inspect(recipe, with_check)
         except ValueError as error:
             # A half-copied file is the likelier cause of whatever went wrong.
             if cause := next((d for d in self.scan.origin.warnings if COPY_AGAIN in d), None):
                 raise ScanError(prefixed(f"{cause} As it is: ", message_of(error))) from error
             raise
 
-    def _inspect(self, recipe: Recipe) -> Inspection:
+    def _inspect(self, recipe: Recipe, with_check: bool) -> Inspection:
         found = Findings()
         recipe = self._for_this_scan(recipe, found)
         stored = StepRun(self._runner, recipe, Findings())[scan_steps.stored]
@@ -131,7 +132,7 @@ class Inspector:
         has_rows = frames.axes.row is not None
         found.warnings += unused_settings(written, method, frames.shape[1], has_rows)
         found.warnings += outcome_warnings(
-            run[slices_steps.binned],
+            run[slices_steps.binned] if with_check else None,
             rows.signal,
             run[slices_steps.straight],
             geometry,

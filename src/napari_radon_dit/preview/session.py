@@ -57,6 +57,7 @@ class Preview:
     alignment: Alignment | None  # if one was searched for
     corrections: tuple[str, ...]  # the labels of those that act on this kind of picture
     removed_by: str  # the one of them whose effect the image shows, if any
+    is_coarse: bool = False  # a cone's slice, from its own row alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,29 +105,36 @@ class Session:
         view: int = 0,
         removed_by: str = "",
         place: Place = (),
+        at_once: bool = False,
     ) -> Preview:
         """Preview a "projection", "sinogram" or "slice", by default at a row with the sample.
 
         With the label of a correction, the picture shows only what that one took away.
+        ``at_once`` leaves out the consistency check, and gives a coarse slice of a cone.
         """
-        inspection = self._inspect(recipe, place)
+        inspection = self._inspect(recipe, place, with_check=not at_once)
         reconstruction = inspection.reconstruction
         row = _row_within_crop(inspection, row)
         view = min(view, len(reconstruction.views) - 1)
         slab = _slab_at(reconstruction, row)
-        if kind == "projection":
+        is_coarse = at_once and kind == "slice" and isinstance(reconstruction.method, Fdk)
+        if is_coarse:
+            image = next(replace(reconstruction, method=Dit(), denoiser=None).slices(slab, 1))[0]
+        elif kind == "projection":
             image = _projection(reconstruction, view)
         elif kind == "sinogram":
             image = self._sinogram(reconstruction, slab)
         else:
             image = self._slice(reconstruction, slab)
         corrections = _corrections_in(reconstruction, kind)
-        if removed_by in corrections:
+        if removed_by in corrections and not is_coarse:
             image = _picture(reconstruction.without(removed_by), kind, slab, view) - image
         else:
             removed_by = ""
         alignment = inspection.alignment
-        return Preview(reconstruction, image, row, view, alignment, corrections, removed_by)
+        return Preview(
+            reconstruction, image, row, view, alignment, corrections, removed_by, is_coarse
+        )
 
     def profile(self, preview: Preview) -> Profile:
         """Return a slice's line profile, with and without the beam-hardening correction."""
@@ -217,14 +225,14 @@ class Session:
         is_sinogram = len(self.scan.stores["projections"].shape) == 2
         return volumes, result[0] if is_sinogram else result
 
-    def _inspect(self, recipe: Recipe, place: Place) -> Inspection:
+    def _inspect(self, recipe: Recipe, place: Place, with_check: bool = True) -> Inspection:
         with self._lock:
             if wants_every_series(self.scan, recipe):
                 place = place or (0,) * len(self.scan.series_axes)
                 recipe = recipe_of_series(self.scan, recipe, place, self.reconstruction_of)
             inspector = self._inspector_of(recipe)
             inspector.unpack_within(default_budget() // 2, recipe)
-            return inspector.inspect(recipe)
+            return inspector.inspect(recipe, with_check)
 
     def _inspector_of(self, recipe: Recipe) -> Inspector:
         """Return the series' own Inspector, so that going back to a channel repeats nothing."""

@@ -57,7 +57,7 @@ class _Measuring:
             old = [result for result in results if panel.results.is_old(result)]
             lines = [
                 f"{plain_name(result).removeprefix(name).strip()}{OLD * (result in old)}\n"
-                f"{scores['PSNR (dB)']:.2f} dB"
+                f"{scores['PSNR (dB)']:.2f} dB{_mark(viewer, result)}"
                 for result, scores in zip(results, measured.scores, strict=True)
             ]
             captions = np.broadcast_to(lines, (*errors.data.shape[:-2], len(lines)))
@@ -73,6 +73,8 @@ class _Measuring:
                 role_of(result).variant in ("DIT", "FBP") for result in _of_noise(viewer, results)
             ):
                 notes.append("With noise, also try Denoise or DIT-TV in Reconstruct.")
+            if any(_mark(viewer, result) for result in results):
+                notes.append("The Fourier projector raises DIT's scores by about 2 dB.")
             panel.say(notes)
             panel.report.warn("old", [_made_earlier(result) for result in old])
 
@@ -84,6 +86,13 @@ def _made_earlier(result: Any) -> Message:
         f"{plain_name(result)} is old, so the comparison may not be fair.",
         evidence="Its projections or its settings have changed since it was made.",
     )
+
+
+def _mark(viewer: Any, result: Any) -> str:
+    """Return what must stand beside a score that the projector has flattered."""
+    source = by_id(viewer, role_of(result).source)
+    is_flattered = source is not None and role_of(source).projector == "fourier"
+    return " (Fourier projector)" if is_flattered else ""
 
 
 def _of_noise(viewer: Any, results: list[Any]) -> list[Any]:
@@ -208,7 +217,10 @@ class ErrorMapWidget(Panel):
             if inputs[0].is_same(original) and any(each.is_same(result) for each in inputs):
                 scores = errors.metadata.get(_KEPT, {}).get(result.unique_id, {})
         name = plain_name(result) + (OLD if self.results.is_old(result) else "")
-        return (name, *(scores.get(score, math.nan) for score in _SCORES))
+        return (
+            name + _mark(self.viewer, result),
+            *(scores.get(score, math.nan) for score in _SCORES),
+        )
 
     def _run(self) -> None:
         original = self.original.chosen()

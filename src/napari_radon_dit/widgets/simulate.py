@@ -21,6 +21,7 @@ from .common.layers.images import (
     bring_forward,
     by_id,
     data_of,
+    find,
     in_memory,
     projection_labels,
     result_name,
@@ -67,6 +68,7 @@ class _Projecting:
     angles: Array
     widen: bool
     beam_width: float | None  # degrees; None for a parallel beam
+    projector: str
 
     def __call__(self, panel: Panel) -> Task:
         viewer = panel.viewer
@@ -76,12 +78,13 @@ class _Projecting:
         width = detector_width(tuple(map(int, layer.level_shapes[0])), self.widen)
         distance = self.beam_width and width / 2 / math.tan(math.radians(self.beam_width / 2))
 
+        projector = "bicubic" if distance and layer.ndim > 2 else self.projector
+
         def work() -> Picture:
             data = data_of(layer)
             image = in_memory(data, math.prod(data.shape[:-2]) * len(self.angles) * width)
-            return Picture.of(
-                project(image, self.angles, widen=self.widen, source_distance=distance)
-            )
+            options: dict[str, Any] = {"widen": self.widen, "source_distance": distance}
+            return Picture.of(project(image, self.angles, projector=projector, **options))
 
         def done(projections: Picture) -> None:
             ndim = projections.data.ndim
@@ -93,12 +96,15 @@ class _Projecting:
             role.scan = simulated_scan(projections.data, self.angles, distance)
             role.inputs = (made_from,)
             role.again = self
+            role.projector = projector
             name = f"{plain_name(layer)} projections"
             bring_forward(viewer, projections.put(viewer, name, role, **axes))
             notes = [f"{describe_angles(self.angles)}."]
             if distance:
                 shape = "fan" if ndim == 2 else "cone"
                 notes.append(f"The beam is a {shape}, from a source {distance:.5g} pixels away.")
+            if projector != self.projector:
+                notes.append("A cone always gets the bicubic projector.")
             if layer.rgb:
                 notes.append("Colours were averaged to grey.")
             panel.say(notes, [] if math.isclose(down, across) else [_OBLONG])
@@ -139,11 +145,16 @@ class ProjectWidget(Panel):
             20,
             "The angle at the source between the two sides of the detector",
         )
+        self.projector = ComboBox(
+            choices=[("Bicubic", "bicubic"), ("Fourier (fast)", "fourier")],
+            label="Projector",
+            tooltip="Bicubic is the paper's. Fourier is far faster, but flatters DIT by about 2 dB",
+        )
         self.run = self.run_button("Project", "Simulate a scan of the image", self._run)
         self.to_noise = self.next_button("Add noise")
         self.to_reconstruct = self.next_button("Reconstruct")
-        controls = (self.image, self.count, self.span, self.beam, self.opening, self.widen)
-        self.place(self.header, *controls)
+        controls = (self.count, self.span, self.beam, self.opening, self.projector, self.widen)
+        self.place(self.header, self.image, *controls)
         self.place(
             self.header,
             row(self.run, self.help),
@@ -154,6 +165,9 @@ class ProjectWidget(Panel):
             field.box.entered.connect(self.run.native.click)
         self.beam.changed.connect(self._beam_chosen)
         self._beam_chosen()
+        self._live = self.new_slot()
+        for control in controls:
+            control.changed.connect(self.guarded(self._follow))
 
     def _beam_chosen(self) -> None:
         self.opening.visible = self.beam.value
@@ -161,15 +175,27 @@ class ProjectWidget(Panel):
             self.span.value = _FULL_TURN
             self.say(["The angular range is now 360°, since 180° is too short for this beam."])
 
+    def _follow(self) -> None:
+        """Make the image's projections again, if it has any. A newer change replaces the job."""
+        image = self.image.value
+        if image is not None and find(self.viewer, "projections", image.unique_id) is not None:
+            task = self._projecting()(self)
+            self.jobs.drop(task.repeats)
+            self._live.start(task.title, task.work, task.done)
+
     def _run(self) -> None:
+        self._live.abandon()
+        self.add_task(self._projecting()(self))
+
+    def _projecting(self) -> _Projecting:
         span = _RANGES[self.span.value]
-        projecting = _Projecting(
+        return _Projecting(
             image_id=self.image.chosen().unique_id,
             angles=span.first + even_angles(self.count.value, span.span, span.end_included),
             widen=self.widen.value,
             beam_width=self.opening.value if self.beam.value else None,
+            projector=self.projector.value,
         )
-        self.add_task(projecting(self))
 
 
 @dataclass(frozen=True)
@@ -200,6 +226,7 @@ class _AddingNoise:
             role = Role("noisy", layer.unique_id, before.original, before.angles, scan)
             role.inputs = (made_from,)
             role.again = self
+            role.projector = before.projector
             axes = spacing.arguments(projection_labels(noisy.data.ndim), noisy.data.ndim)
             name = result_name(viewer, layer, "noisy projections")
             bring_forward(viewer, noisy.put(viewer, name, role, **axes))

@@ -1,14 +1,16 @@
 """The paper's projector: unit steps along each ray, with Catmull-Rom bicubic interpolation."""
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..geometry.scan_geometry import circle
 from ..runtime.message import Message
-from ..runtime.simd import kernel, load, pair_sums, splat
-from ..runtime.threads import share_range
+from ..runtime.simd import LANES, kernel, load, pair_sums, splat, store
+from ..runtime.threads import thread_map
 from ..runtime.validation import Array
 
 # Weights of four neighbouring values, as (power of the fraction, neighbour). Keys, "Cubic
@@ -18,6 +20,8 @@ _ACROSS = np.repeat(CATMULL_ROM, 4, axis=1)  # a 4 × 4 patch is one vector, col
 _DOWN = np.tile(CATMULL_ROM, 4)
 OVERRUN = 3  # pixels that a ray runs past the circle, to collect the kernel's tails
 BORDER = OVERRUN + 3  # the kernel reaches 2 more, and one is spare for rounding
+_MIN_SHARING = 4  # slices; fewer are projected sooner one by one
+_UNIT = 2**32  # fixed point: one addition steps along a ray, and a shift finds the pixel
 _CORNER_SHARE = 1e-3  # of the peak; fainter corners are not worth a warning
 
 CORNERS_LOST = Message(
@@ -38,12 +42,12 @@ def pad_to(image: Array, size: int) -> Array:
     """Pad the last two axes to ``size``, keeping the middle pixel in the middle."""
     before = [size // 2 - length // 2 for length in image.shape[-2:]]
     pads = [(b, size - b - length) for b, length in zip(before, image.shape[-2:], strict=True)]
-    return np.pad(image, [(0, 0)] * (image.ndim - 2) + pads)
+    return np.pad(image, [(0, 0)] * (image.ndim - 2) + pads) if np.any(pads) else image
 
 
 def loses_corners(image: Array, size: int) -> bool:
     square = np.abs(pad_to(image, size))
-    return bool(square[~circle(size)].max(initial=0) > _CORNER_SHARE * square.max())
+    return bool((square * ~circle(size)).max() > _CORNER_SHARE * square.max())
 
 
 def leaves_fan(image: Array, size: int, source_distance: float) -> Message | None:
@@ -68,54 +72,97 @@ def project_slice(
     """Return the (view, column) sinogram of ``image`` within a field of view ``size`` wide."""
     padded = np.pad(pad_to(image, size) * circle(size), BORDER).astype(np.float32)
     strips = np.ascontiguousarray(sliding_window_view(padded, 4, axis=0))
-    radians = np.radians(angles)
     sinogram = np.empty((len(angles), size), np.float32)
-    offsets = np.arange(size) - float(center)
-    gamma = np.arctan(offsets / (source_distance or math.inf))
-    rays = (offsets * np.cos(gamma), np.cos(gamma), np.sin(gamma))
-    share_range(lambda a, b: _integrate(strips, radians[a:b], *rays, sinogram[a:b]), len(angles))
+
+    def work(view: int) -> None:
+        _integrate(strips, _rays(angles[view], center, size, source_distance), sinogram[view])
+
+    thread_map(work, range(len(angles)))
     return sinogram
 
 
+def project_slices(images: Sequence[Array], angles: Array, center: float, size: int) -> Array:
+    """Return the parallel sinograms of up to 16 images, which share each point's weights."""
+    if len(images) < _MIN_SHARING:
+        return np.array([project_slice(image, angles, center, size) for image in images])
+    lines = np.zeros((size + 2 * BORDER, size + 2 * BORDER, LANES), np.float32)
+    for lane, image in enumerate(images):
+        lines[BORDER:-BORDER, BORDER:-BORDER, lane] = pad_to(image, size) * circle(size)
+    sinograms = np.empty((len(images), len(angles), size), np.float32)
+
+    def work(view: int) -> None:
+        sums = np.empty((size, LANES), np.float32)
+        _integrate_lines(lines, _rays(angles[view], center, size, None), sums)
+        sinograms[:, view] = sums.T[: len(images)]
+
+    thread_map(work, range(len(angles)))
+    return sinograms
+
+
+def _rays(angle: float, center: float, size: int, source_distance: float | None) -> Array:
+    """Return each column's count of points, its first x and y, and its steps in them."""
+    offsets = np.arange(size) - float(center)
+    gamma = np.arctan(offsets / (source_distance or math.inf))
+    t = offsets * np.cos(gamma)
+    cos = np.cos(math.radians(angle) - gamma)
+    sin = np.sin(math.radians(angle) - gamma)
+    reach = size // 2 + OVERRUN
+    half_chord = np.floor(np.sqrt(np.maximum(reach**2 - t**2, 0)))
+    origin = size // 2 + BORDER - 1  # of a patch, whose second pixel is the one below the point
+    x = origin + t * cos + half_chord * sin
+    y = origin - t * sin + half_chord * cos
+    points = np.where(np.abs(t) < reach, 2 * half_chord + 1, 0)
+    return np.vstack([points, np.rint(_UNIT * np.array([x, y, -sin, -cos]))]).astype(np.int64)
+
+
 @kernel
-def _integrate(
-    strips: Array, radians: Array, ts: Array, fan_cos: Array, fan_sin: Array, sinogram: Array
-) -> None:
-    """Sum along each column's ray, at distance t from the axis and turned by its fan angle."""
-    radius = sinogram.shape[1] // 2
-    origin = radius + BORDER - 1  # of a patch, whose second pixel is the one below the point
-    x0 = load(_ACROSS, 0)
-    x1 = load(_ACROSS, 16)
-    x2 = load(_ACROSS, 32)
-    x3 = load(_ACROSS, 48)
-    y0 = load(_DOWN, 0)
-    y1 = load(_DOWN, 16)
-    y2 = load(_DOWN, 32)
-    y3 = load(_DOWN, 48)
-    unit = 2**32  # fixed point: one addition steps along the ray, and a shift finds the pixel
-    for view in range(len(radians)):
-        view_cos = math.cos(radians[view])
-        view_sin = math.sin(radians[view])
-        for column in range(sinogram.shape[1]):
-            cos = view_cos * fan_cos[column] + view_sin * fan_sin[column]
-            sin = view_sin * fan_cos[column] - view_cos * fan_sin[column]
-            step_x = round(-sin * unit)
-            step_y = round(-cos * unit)
-            t = ts[column]
-            half_chord = (
-                int(math.sqrt((radius + OVERRUN) ** 2 - t * t)) if abs(t) < radius + OVERRUN else -1
+def _weights(x: int, y: int) -> Any:
+    """Return the weights of the 4 × 4 pixels around a point, column by column."""
+    u = splat(np.float32(x & (_UNIT - 1)) * np.float32(1 / _UNIT))
+    v = splat(np.float32(y & (_UNIT - 1)) * np.float32(1 / _UNIT))
+    across = load(_ACROSS, 0) + u * (
+        load(_ACROSS, 16) + u * (load(_ACROSS, 32) + u * load(_ACROSS, 48))
+    )
+    down = load(_DOWN, 0) + v * (load(_DOWN, 16) + v * (load(_DOWN, 32) + v * load(_DOWN, 48)))
+    return across * down
+
+
+@kernel
+def _integrate(strips: Array, rays: Array, view: Array) -> None:
+    for column in range(len(view)):
+        x = rays[1, column]
+        y = rays[2, column]
+        total = splat(0.0)
+        for _ in range(rays[0, column]):
+            total = total + _weights(x, y) * load(
+                strips, 4 * ((y >> 32) * strips.shape[1] + (x >> 32))
             )
-            x = round((origin + t * cos + half_chord * sin) * unit)
-            y = round((origin - t * sin + half_chord * cos) * unit)
-            total = splat(0.0)
-            for _ in range(2 * half_chord + 1):
-                u = splat(np.float32(x & (unit - 1)) * np.float32(1 / unit))
-                v = splat(np.float32(y & (unit - 1)) * np.float32(1 / unit))
-                weights = (x0 + u * (x1 + u * (x2 + u * x3))) * (y0 + v * (y1 + v * (y2 + v * y3)))
-                total = total + weights * load(
-                    strips, 4 * ((y >> 32) * strips.shape[1] + (x >> 32))
-                )
-                x = x + step_x
-                y = y + step_y
-            even, odd = pair_sums(total)
-            sinogram[view, column] = even + odd
+            x += rays[3, column]
+            y += rays[4, column]
+        even, odd = pair_sums(total)
+        view[column] = even + odd
+
+
+@kernel
+def _integrate_lines(lines: Array, rays: Array, sums: Array) -> None:
+    """Sum (y, x, slice) ``lines`` into (column, slice). Each of a patch's rows has its own sum."""
+    down = lines.shape[1] * LANES
+    weights = np.empty(LANES * rays[0].max(), np.float32)
+    for column in range(len(sums)):
+        points = rays[0, column]
+        for point in range(points):
+            x = rays[1, column] + point * rays[3, column]
+            y = rays[2, column] + point * rays[4, column]
+            store(weights, point * LANES, _weights(x, y))
+        sum0 = sum1 = sum2 = sum3 = splat(0.0)
+        for point in range(points):
+            x = rays[1, column] + point * rays[3, column]
+            y = rays[2, column] + point * rays[4, column]
+            for across in range(4):
+                at = (y >> 32) * down + ((x >> 32) + across) * LANES
+                first = np.uint64(point * LANES + 4 * across)  # so it needs no check for a minus
+                sum0 = sum0 + splat(weights[first]) * load(lines, at)
+                sum1 = sum1 + splat(weights[first + np.uint64(1)]) * load(lines, at + down)
+                sum2 = sum2 + splat(weights[first + np.uint64(2)]) * load(lines, at + 2 * down)
+                sum3 = sum3 + splat(weights[first + np.uint64(3)]) * load(lines, at + 3 * down)
+        store(sums, column * LANES, sum0 + sum1 + sum2 + sum3)

@@ -22,6 +22,7 @@ from .jobs.job import JobSlot
 from .jobs.notifications import QuitGuard, notify
 from .jobs.progress_row import ProgressRow
 from .jobs.queue import JobQueue, Task, names_of
+from .jobs.warm_up import warm_up
 from .layers.results import plain_name, results_of
 from .layers.role import role_of
 from .qt.dock_tabs import join_other_panels, mark_as_panel, open_dock
@@ -380,6 +381,7 @@ class Panel(Container):
             join_other_panels(dock, window)
             dock.visibilityChanged.connect(self._visibility_changed)
         self.native.setMinimumHeight(0)
+        warm_up()
         self.shown()
 
     def _visibility_changed(self, visible: bool) -> None:

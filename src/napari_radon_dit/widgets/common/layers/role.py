@@ -46,6 +46,7 @@ class Role:
     lazy: bool = False
     channel: int | None = None  # where each channel has a layer
     variant: str = ""  # such as the method; each has a layer of its own
+    projector: str = ""  # that made simulated projections
     name: str | None = None  # that the plugin gave a result
     inputs: tuple[Input, ...] = field(default=(), repr=False)
     basis: Any = field(default=None, repr=False)  # the scan and settings of a result of Reconstruct

@@ -1,6 +1,7 @@
 """The live preview of Reconstruct: one projection, sinogram or slice, in one layer."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from ..model.state import DockState, Request
 _LABELS = {"projection": ("row", "column"), "sinogram": ("angle", "column"), "slice": ("y", "x")}
 # Automatic contrast and zoom stay until values or size change by this share.
 _REAL_CHANGE = 0.1
+_COARSE = " (coarse)"
 _AXIS_WIDTH = 1 / 400  # of the picture: about two pixels on screen
 
 
@@ -104,24 +106,31 @@ class PreviewControls:
         removed_by = self.removed_by.value
         wants_profile = request.scan.shows_profile and kind == "slice"
 
-        def work() -> _Picture:
+        def work(at_once: bool) -> _Picture:
             session = request.session()
             preview = session.preview(
-                request.recipe, kind, request.row, request.view, removed_by, request.place
+                request.recipe, kind, request.row, request.view, removed_by, request.place, at_once
             )
             limits = layers.contrast_of(preview.image, bool(preview.removed_by))
             plot = None
-            if wants_profile and not preview.removed_by:
+            if wants_profile and not (preview.removed_by or preview.is_coarse):
                 plot = plots.profile_plot(session.profile(preview), preview.reconstruction.unit)
             return _Picture(preview, limits, plot)
 
+        def check() -> Reconstruction:
+            return request.session().reconstruction_of(request.recipe, request.place)
+
         def done(picture: _Picture) -> None:
-            self._offer_corrections(picture.preview)
+            if not picture.preview.is_coarse:
+                self._offer_corrections(picture.preview)
             self._show(picture, kind, request)
             self._state.previewed.emit(picture.preview, kind)
-            self._state.describe(picture.preview.reconstruction)
+            if picture.preview.is_coarse:
+                self._jobs.start("Refining the preview", partial(work, False), done)
+            else:
+                self._jobs.start("Checking the slice", check, self._state.describe)
 
-        self._jobs.start("Working on the preview", work, done)
+        self._jobs.start("Working on the preview", partial(work, not removed_by), done)
 
     def _show(self, picture: _Picture, kind: str, request: Request) -> None:
         source = request.scan.layer
@@ -150,6 +159,7 @@ class PreviewControls:
             plots.show_plot(self._viewer, picture.profile, title, basis)
         role = Role("preview", basis=basis, look=look_of(request, reconstruction, kind, removed_by))
         name = f"Taken away: {removed_by.lower()}" if removed_by else "Preview"
+        name += _COARSE * picture.preview.is_coarse
         shown = [layers.put_image(self._viewer, image, name, role, self._limits, **axes)]
         if kind != "slice":
             shown.append(self._draw_axis(reconstruction, kind, image, axes))
@@ -200,6 +210,7 @@ class PreviewControls:
 
 def _subject(preview: Preview, kind: str) -> str:
     what = f"projection {preview.view}" if kind == "projection" else f"{kind} at row {preview.row}"
+    what += _COARSE * preview.is_coarse
     return f"{what}, taken away: {preview.removed_by.lower()}" if preview.removed_by else what
 
 
