@@ -51,6 +51,9 @@ contributions:
     - id: napari-radon-dit.sample_cone_scan
       title: Cone-beam scan
       python_name: napari_radon_dit.widgets.samples:cone_scan
+    - id: napari-radon-dit.sample_fluorescence_scan
+      title: Fluorescence scan
+      python_name: napari_radon_dit.widgets.samples:fluorescence_scan
     - id: napari-radon-dit.sample_soft_scan
       title: Soft sample with fringes
       python_name: napari_radon_dit.widgets.samples:soft_scan
@@ -135,6 +138,9 @@ contributions:
     - command: napari-radon-dit.sample_cone_scan
       key: cone_scan
       display_name: Cone-beam scan
+    - command: napari-radon-dit.sample_fluorescence_scan
+      key: fluorescence_scan
+      display_name: Fluorescence scan
     - command: napari-radon-dit.sample_soft_scan
       key: soft_scan
       display_name: Soft sample with fringes

@@ -11,12 +11,15 @@ import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 from qtpy.QtCore import QEventLoop, QTimer
+from scipy import ndimage
 
 import napari_radon_dit as rd
-from napari_radon_dit.api.demo import tilt_series
+from napari_radon_dit.api.demo import fluorescence_scan, tilt_series
 from napari_radon_dit.api.demo_physics import DELTA_BETA, dense_scan, low_dose_scan, soft_scan
 from napari_radon_dit.core.simulate.phantoms import (
+    SHEPP_LOGAN,
     SPECIMEN,
+    ellipse_image,
     ellipse_sinogram,
     sections,
     specimen_cone_views,
@@ -55,6 +58,8 @@ def screenshots():
         return panel
 
     shoot(fresh("raw_scan", "Reconstruct"), "reconstruct.png")
+    panel = fresh("fluorescence_scan", "Reconstruct")
+    shoot(panel, "optical.png")
     panel = fresh("cone_scan", "Reconstruct")
     panel.sections["Geometry"].open()
     shoot(panel, "cone.png")
@@ -77,7 +82,7 @@ def screenshots():
     viewer.close()
 
 
-def artefacts():
+def problems():
     random, section, angles = (
         np.random.default_rng(0),
         sections(SPECIMEN, 64)[32],
@@ -96,9 +101,16 @@ def artefacts():
     spotted = np.where(random.random((360, 256)) < 1e-4, -2, views())
     few, wedge = angles[::15], angles[60:300]
     cone = 0.012 * specimen_cone_views(64, 256, 2 * angles, 128, 500)
+    tilted = ndimage.rotate(
+        np.repeat(views()[:, None], 96, 1), 6, (1, 2), False, order=1, mode="nearest"
+    )
     beam = {"beam": "cone", "source_distance": 500, "center": 128}
     cases = {
         "Wrong centre": pair(views(center=132), angles, {"center": 128}),
+        "Axis tilt": pair(
+            tilted, angles, {"lean": 0, "center": 128, "rows": (80, 81)}, {"rows": (80, 81)}
+        ),
+        "Bleaching": pair(fluorescence_scan(), None, {}, {"bleaching": True}),
         "Wrong angles": pair(views(2 * angles), None, {"angle_range": (0, 179.5), "center": 128}),
         "Wrong signal": pair(np.exp(-views()), angles, {"signal": "attenuation"}),
         "Rings": pair(views() + stripes, angles, {"rings": "off"}),
@@ -113,18 +125,37 @@ def artefacts():
         "Fringes": pair(soft_scan(), None, {}, {"phase": "paganin", "delta_beta": DELTA_BETA}),
         "Beam hardening": pair(dense_scan(), None, {}, {"beam_hardening": "auto"}),
     }
-    figure = Figure(figsize=(9, 16.2), layout="constrained")
-    for (name, images), row in zip(
-        cases.items(), figure.subplots(7, 4).reshape(14, 2), strict=True
-    ):
-        for image, axes, title in zip(images, row, (name, "corrected"), strict=True):
+    for name, images in cases.items():
+        figure = Figure(figsize=(5.2, 2.6))
+        grid = {"left": 0, "right": 1, "top": 1, "bottom": 0, "wspace": 0.02}
+        for image, axes in zip(images, figure.subplots(1, 2, gridspec_kw=grid), strict=True):
             # These corrections change the scale of the values.
             top = np.percentile(image if name in ("Fringes", "Beam hardening") else images[1], 99.8)
             axes.imshow(image, cmap="gray", vmin=-0.15 * top, vmax=top)
-            axes.set_title(title, fontweight="bold" if title == name else "normal")
             axes.set_axis_off()
-    figure.savefig(IMAGES / "artefacts.png", dpi=90)
-    shrink("artefacts.png")
+        file = f"problem-{name.lower().replace(',', '').replace(' ', '-')}.png"
+        figure.savefig(IMAGES / file, dpi=100)
+        shrink(file)
+
+
+def theorem():
+    image = ellipse_image(SHEPP_LOGAN, 256)
+    views = rd.project(image, np.arange(180))
+    spectrum = np.log(np.abs(np.fft.fftshift(np.fft.fft2(image))) + 3)
+    figure = Figure(figsize=(9, 3.3), layout="constrained")
+    panels = {"A slice, seen at 30°": image, "Its sinogram": views, "Its spectrum": spectrum}
+    axes = figure.subplots(1, 3)
+    for (title, values), each in zip(panels.items(), axes, strict=True):
+        each.imshow(values, cmap="gray", aspect="auto")
+        each.set(title=title, xticks=[], yticks=[], autoscale_on=False)
+    across = np.exp(-1j * np.radians(30))
+    for offset in range(-75, 76, 25):
+        ray = 128 + 128j + across * (offset + np.array([-100j, 100j]))
+        axes[0].plot(ray.real, ray.imag, color="orange", linewidth=1)
+    axes[1].axhline(30, color="orange")
+    axes[2].axline((128, 128), slope=across.imag / across.real, color="orange")
+    figure.savefig(IMAGES / "theorem.png", dpi=90)
+    shrink("theorem.png")
 
 
 def denoising():
@@ -142,6 +173,7 @@ def denoising():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", rd.ScanWarning)
-    artefacts()
+    problems()
+    theorem()
     denoising()
     screenshots()

@@ -1,7 +1,7 @@
 """Install napari-radon-dit into .venv, and run its demo or its checks. Needs only Python and pip.
 
 python scripts/start.py demo [options]    the same as: radon-dit demo
-python scripts/start.py test [options]    lint, types, imports and manifest; then every test
+python scripts/start.py test [options]    lint, types, imports, manifest, manual; then every test
 python scripts/start.py test --quick      without the slow tests
 """
 
@@ -90,6 +90,7 @@ def test(options):
     call(TOOLS / "mypy")
     call(TOOLS / "lint-imports", "--no-cache")
     call(TOOLS / "npe2", "validate", "napari-radon-dit", "--imports")
+    call(TOOLS / "mkdocs", "build", "--strict")
     chosen = ["-m", "not slow"] if "--quick" in options else []
     chosen += [option for option in options if option not in ("--quick", "--all")]
     call(PYTHON, "-m", "pytest", "-q", "--numprocesses=2", "--dist=worksteal", *chosen)

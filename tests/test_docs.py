@@ -1,11 +1,12 @@
-import inspect
 import re
 import shlex
 from pathlib import Path
 
+import make_reference
 import pytest
 
 import napari_radon_dit as rd
+from napari_radon_dit.recipe.fields import SETTINGS
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}
@@ -21,7 +22,7 @@ def blocks(name, language):
 
 def test_the_examples_run(tmp_path, monkeypatch, run):
     monkeypatch.chdir(tmp_path)
-    for line in "".join(blocks("recipe.md", "sh")).splitlines():
+    for line in "".join(blocks("command-line.md", "sh")).splitlines():
         command, _, target = line.partition(" > ")
         status, output, errors = run(*shlex.split(command)[1:])
         assert status == 0, errors
@@ -35,18 +36,20 @@ def test_the_examples_run(tmp_path, monkeypatch, run):
     )
 
 
-def test_all_that_is_public_is_documented():
-    assert [name for name in rd.Recipe.model_fields if f"`{name}`" not in text("recipe.md")] == []
-    for name in rd.__all__:
-        row = next(
-            line for line in text("api.md").splitlines() if re.match(rf"\| `{name}[(`]", line)
-        )
-        if inspect.isfunction(function := getattr(rd, name)):
-            assert all(argument in row for argument in inspect.signature(function).parameters)
+@pytest.mark.parametrize("name", make_reference.PAGES)
+def test_the_reference_is_that_of_the_code(name):
+    assert text(name) == make_reference.PAGES[name](), "Run docs/make_reference.py."
 
 
-@pytest.mark.parametrize("name", sorted(PAGES))
-def test_links_lead_somewhere(name):
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", text(name)):
-        assert (PAGES[name].parent / target).exists()
-        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in text(Path(target).name).lower()
+def test_every_setting_is_described():
+    assert [name for name, each in SETTINGS.items() if not (each.about or each.details)] == []
+
+
+def test_the_readme_s_links_lead_somewhere():
+    """MkDocs checks those of the other pages."""
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text("README.md")):
+        assert (ROOT / target).exists()
+
+
+def test_the_citation_has_the_package_s_version():
+    assert f"\nversion: {rd.__version__}\n" in (ROOT / "CITATION.cff").read_text()

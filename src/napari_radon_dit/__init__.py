@@ -46,6 +46,8 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that napari's menus and ``--help`` do not wait for Numba."""
+    if name == "__version__":
+        return import_module("importlib.metadata").version("napari-radon-dit")
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f".{_HOMES[name]}", __name__), name)

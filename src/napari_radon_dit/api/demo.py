@@ -85,6 +85,14 @@ def cone_scan() -> Scan:
     )
 
 
+def fluorescence_scan() -> Scan:
+    """Simulate a full turn of a sample that bleaches, with no flats and no angles."""
+    angles = even_angles(400, 360)
+    glow = specimen_projections(48, 192, angles, 98.7)
+    fading = np.linspace(1, 0.6, len(angles))[:, None, None]
+    return Scan(np.random.default_rng(6).poisson(100 + 25 * glow * fading).astype("u2"))
+
+
 def tilt_series() -> Scan:
     """Simulate a dark-field series over ±70°, with each view shifted and an axis tilt of 2°."""
     random = np.random.default_rng(2)

@@ -47,6 +47,7 @@ class Setting:
     # All that an estimate for it is made from, directly or through other estimates.
     rests_on: tuple[Ground, ...] = ()
     names: Mapping[Any, str] = field(default_factory=dict)  # on screen, for some of its values
+    details: str = ""  # for the reference, beyond the tooltip
     unit: str = ""
     left_open: str = "auto"  # what its control says while it has no value
 

@@ -1,6 +1,6 @@
 """Every setting, declared once: its type and range, its stage, its label, and what it rests on.
 
-docs/recipe.md describes them for users.
+docs/settings.md is made from them.
 """
 
 from typing import Annotated, Literal
@@ -45,21 +45,47 @@ _VALUES = (*_RETRIEVED, Stage.CROP, Stage.GEOMETRY, Stage.SINOGRAMS, Stage.METHO
 class Fields(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    version: Literal[1, 2] = 2
+    version: Literal[1, 2] = Field(2, description="Of the recipe's format. Version 1 is read too")
 
     # Data
     datasets: Annotated[
         dict[Literal["projections", "angles", "flats", "darks"], str] | None,
-        Setting(Stage.SOURCE, "Datasets"),
+        Setting(
+            Stage.SOURCE,
+            "Datasets",
+            details="Names for `projections`, `angles`, `flats` and `darks`, where a file has "
+            "several",
+        ),
     ] = None
     series: Annotated[
         tuple[_Index, ...] | Literal["all"] | None,
-        Setting(Stage.SOURCE, "Channel", rests_on=("datasets",)),
+        Setting(
+            Stage.SOURCE,
+            "Channel",
+            rests_on=("datasets",),
+            details="The place along the time and channel axes, or `all`; the first by default",
+        ),
     ] = None
-    # Whether ``series`` and ``angle_axis`` count the axes as the file stores them.
-    file_order: Annotated[bool, Setting(Stage.SOURCE, "Order of axes")] = False
-    flats: Annotated[_PathText | None, Setting(Stage.CALIBRATION, "Flats")] = None
-    darks: Annotated[_PathText | None, Setting(Stage.CALIBRATION, "Darks")] = None
+    file_order: Annotated[
+        bool,
+        Setting(
+            Stage.SOURCE,
+            "Order of axes",
+            details="Count `series` and `angle_axis` in the order of the file's own axes",
+        ),
+    ] = False
+    flats: Annotated[
+        _PathText | None,
+        Setting(
+            Stage.CALIBRATION,
+            "Flats",
+            details="A file or folder, in place of the scan's own. A relative path starts at "
+            "the current folder, or else in or beside each scan",
+        ),
+    ] = None
+    darks: Annotated[
+        _PathText | None, Setting(Stage.CALIBRATION, "Darks", details="As for `flats`")
+    ] = None
     angle_axis: Annotated[
         Literal[0, 1, 2],
         Setting(
@@ -80,7 +106,12 @@ class Fields(BaseModel):
     ] = None
     rows: Annotated[
         _Span | None,
-        Setting(Stage.CROP, "Crop rows", "Detector rows to use, such as 100:300; empty for all"),
+        Setting(
+            Stage.CROP,
+            "Crop rows",
+            "Detector rows to use, such as 100:300; empty for all",
+            details="In a recipe, `[start, stop]`",
+        ),
     ] = None
     columns: Annotated[
         _Span | None,
@@ -88,6 +119,7 @@ class Fields(BaseModel):
             Stage.CROP,
             "Crop columns",
             "Detector columns to use, such as 50:900; empty for all",
+            details="In a recipe, `[start, stop]`",
         ),
     ] = None
     binning: Annotated[
@@ -151,6 +183,7 @@ class Fields(BaseModel):
             Stage.CALIBRATION,
             "Flat-field correction",
             "Subtract the darks, and divide by the flats",
+            details="When off, the scan is treated as if it had none",
         ),
     ] = True
     borders: Annotated[
@@ -163,7 +196,13 @@ class Fields(BaseModel):
     ] = True
     lit_area: Annotated[
         tuple[tuple[_Index, _Index, _Index], ...] | None,
-        Setting(Stage.CORRECTIONS, "Illuminated area", rests_on=(*FRAMES, "borders")),
+        Setting(
+            Stage.CORRECTIONS,
+            "Illuminated area",
+            rests_on=(*FRAMES, "borders"),
+            details="The lit columns as `[row, start, stop]`, joined by straight lines; `[]` is "
+            "all",
+        ),
     ] = None
     air: Annotated[
         bool,
@@ -179,6 +218,7 @@ class Fields(BaseModel):
             Stage.CORRECTIONS,
             "Background patches",
             rests_on=(*COUNTS, Stage.SIGNAL, "borders", "lit_area", "repair"),
+            details="Where the air is, as `[row, start, stop]`. The sample may cover it at times",
         ),
     ] = None
     drift: Annotated[
@@ -228,6 +268,7 @@ class Fields(BaseModel):
             Stage.SINOGRAMS,
             "Beam hardening",
             "Lifts the middle of a dense sample. Automatic makes the main material level",
+            details="A number is the a of p + a·p². Not for emission",
         ),
     ] = 0.0
     # What "auto" found. It is a setting of its own, so that "auto" stays when it reopens.
@@ -237,6 +278,7 @@ class Fields(BaseModel):
             Stage.SINOGRAMS,
             "Beam hardening found",
             rests_on=(*SINOGRAMS, Stage.GEOMETRY, "beam_hardening"),
+            details="The coefficient that `auto` uses; 0 if it changes nothing",
         ),
     ] = None
 
@@ -247,6 +289,8 @@ class Fields(BaseModel):
             Stage.PHASE,
             "Phase retrieval",
             "Turns the bright and dark fringes at edges into contrast between materials",
+            details="It needs `delta_beta`, `energy`, `propagation` and `pixel_size`, or "
+            "`phase_length`",
         ),
     ] = "off"
     energy: Annotated[
@@ -271,6 +315,7 @@ class Fields(BaseModel):
             unit="mm",
             left_open="unknown",
             rests_on=_FOR_PHASE,
+            details="It is not divided by a cone's magnification",
         ),
     ] = None
     delta_beta: Annotated[
@@ -300,11 +345,17 @@ class Fields(BaseModel):
         tuple[float, ...] | None,
         Field(max_length=MAX_VIEWS),
         # They reopen whenever ``axis_backwards`` does, or it would pass for left out on purpose.
-        Setting(Stage.ANGLES, "Angles", rests_on=(*LINE_INTEGRALS, "angle_range", Stage.BEAM)),
+        Setting(
+            Stage.ANGLES,
+            "Angles",
+            rests_on=(*LINE_INTEGRALS, "angle_range", Stage.BEAM),
+            details="Degrees, one for each projection, skipped or not",
+        ),
     ] = None
-    angle_range: Annotated[tuple[float, float] | None, Setting(Stage.ANGLES, "Angular range")] = (
-        None
-    )
+    angle_range: Annotated[
+        tuple[float, float] | None,
+        Setting(Stage.ANGLES, "Angular range", details="`[first, last]`, used if `angles` is open"),
+    ] = None
     beam: Annotated[
         Literal["parallel", "fan", "cone"] | None,
         Setting(
@@ -345,13 +396,14 @@ class Fields(BaseModel):
             "one direction is sharp",
         ),
     ] = False
-    # Whether the angles are negated: a tilt series states it, and a divergent beam shows it.
     axis_backwards: Annotated[
         bool | None,
         Setting(
             Stage.GEOMETRY,
             "Direction of rotation",
             rests_on=(*LINE_INTEGRALS, Stage.ANGLES, Stage.BEAM),
+            details="Whether the angles are negated, apart from `reverse`. The file's format or "
+            "a divergent beam tells",
         ),
     ] = None
     center: Annotated[
@@ -381,14 +433,23 @@ class Fields(BaseModel):
             "Undo jitter and drift of the sample, where the projections show them clearly",
         ),
     ] = True
-    # What that found, as in ``shifts``, which overrule it. It is empty if nothing moved.
     movement_found: Annotated[
         tuple[tuple[_Shift, _Shift], ...] | None,
-        Setting(Stage.ALIGNMENT, "Movement found", rests_on=ALIGNED_VIEWS),
+        Setting(
+            Stage.ALIGNMENT,
+            "Movement found",
+            rests_on=ALIGNED_VIEWS,
+            details="As in `shifts`, which overrule it; `[]` if nothing moved",
+        ),
     ] = None
-    align: Annotated[Literal["off", "lean", "shifts"], Setting(Stage.ALIGNMENT, "Alignment")] = (
-        "off"
-    )
+    align: Annotated[
+        Literal["off", "lean", "shifts"],
+        Setting(
+            Stage.ALIGNMENT,
+            "Alignment",
+            details="What to search for, if it is open: the axis tilt, or the shifts as well",
+        ),
+    ] = "off"
     lean: Annotated[
         float | None,
         Field(ge=-45, le=45),
@@ -403,15 +464,32 @@ class Fields(BaseModel):
     # The column at which an axis tilt leaves each row at its height. Unlike the centre it is never
     # adjusted, so that a new centre needs no new resampling.
     lean_pivot: Annotated[
-        float | None, Setting(Stage.ALIGNMENT, "Pivot of the axis tilt", rests_on=ALIGNED_VIEWS)
+        float | None,
+        Setting(
+            Stage.ALIGNMENT,
+            "Pivot of the axis tilt",
+            rests_on=ALIGNED_VIEWS,
+            details="The column at which slices keep the height of their rows; else the middle",
+        ),
     ] = None
     shifts: Annotated[
         tuple[tuple[_Shift, _Shift], ...] | None,
-        Setting(Stage.ALIGNMENT, "Shifts", rests_on=_WHOLE_VIEWS),
+        Setting(
+            Stage.ALIGNMENT,
+            "Shifts",
+            rests_on=_WHOLE_VIEWS,
+            details="`[rows, columns]` for each projection, from `align` or an alignment file",
+        ),
     ] = None
-    # In degrees, each view's own axis tilt, beyond ``lean``. It counts only beside ``shifts``.
     rotations: Annotated[
-        tuple[_Shift, ...] | None, Setting(Stage.ALIGNMENT, "Rotations", rests_on=_WHOLE_VIEWS)
+        tuple[_Shift, ...] | None,
+        Setting(
+            Stage.ALIGNMENT,
+            "Rotations",
+            rests_on=_WHOLE_VIEWS,
+            details="Each projection's own axis tilt, on top of `lean`. It counts only beside "
+            "`shifts`",
+        ),
     ] = None
 
     # Method
@@ -423,12 +501,16 @@ class Fields(BaseModel):
             "DIT is the fastest; DIT-TV is best for few projections, noise and a missing wedge; "
             "FBP is the classic",
             names={method.name: method.label for method in METHODS},
+            details="In a cone, FDK takes the place of DIT and FBP",
         ),
     ] = "dit"
     interpolation: Annotated[
         Interpolation,
         Setting(
-            Stage.METHOD, "Interpolation", "Between projections for DIT, along the detector for FBP"
+            Stage.METHOD,
+            "Interpolation",
+            "Between projections for DIT, along the detector for FBP",
+            details="FDK is always linear",
         ),
     ] = "cubic"
     filter: Annotated[
@@ -438,6 +520,7 @@ class Fields(BaseModel):
             "Filter",
             "From the sharpest to the least noisy",
             names={"shepp-logan": "Shepp-Logan"},
+            details="For FBP and FDK",
         ),
     ] = "ramp"
     denoise: Annotated[
@@ -448,19 +531,27 @@ class Fields(BaseModel):
             "Automatic smooths as much as the noise calls for. Learned is far better, and first "
             "learns from the scan for up to a minute",
             names={None: "Off", "auto": "Automatic", "learned": "Learned"},
+            details="For DIT, FBP and FDK",
         ),
     ] = None
-    # What "learned" found: the network's weights as text, or "auto" or "plain" if that is better.
     denoise_found: Annotated[
         str | None,
         Setting(
-            Stage.METHOD, "Learned denoiser", rests_on=(*_RETRIEVED, Stage.SINOGRAMS, *_FILTERS)
+            Stage.METHOD,
+            "Learned denoiser",
+            rests_on=(*_RETRIEVED, Stage.SINOGRAMS, *_FILTERS),
+            details="The network's weights as text, or `auto` or `plain` if that was better",
         ),
     ] = None
     noise: Annotated[
         float | None,
         Field(ge=0, le=_LARGEST_LEVEL),
-        Setting(Stage.METHOD, "Noise level", rests_on=_RETRIEVED),
+        Setting(
+            Stage.METHOD,
+            "Noise level",
+            rests_on=_RETRIEVED,
+            details="The standard deviation of the line integrals' noise",
+        ),
     ] = None
     smooth_before: Annotated[
         float,
@@ -481,12 +572,18 @@ class Fields(BaseModel):
             Stage.METHOD,
             "TV strength",
             "1 is chosen from the data; more is smoother",
+            details="It is a factor on `tv_weight`",
         ),
     ] = 1.0
     tv_weight: Annotated[
         float | None,
         Field(ge=0, le=_LARGEST_LEVEL),
-        Setting(Stage.METHOD, "TV weight", rests_on=(*_RETRIEVED, Stage.GEOMETRY, "noise")),
+        Setting(
+            Stage.METHOD,
+            "TV weight",
+            rests_on=(*_RETRIEVED, Stage.GEOMETRY, "noise"),
+            details="The weight of the total variation, in the slice's units",
+        ),
     ] = None
     nonnegative: Annotated[
         bool | None,
@@ -507,6 +604,7 @@ class Fields(BaseModel):
             "The part of each slice to keep, in its unbinned pixels, such as 100:300, 50:400 for "
             "y and x; empty for all",
             rests_on=("datasets",),
+            details="In a recipe, `[y0, y1, x0, x1]`",
         ),
     ] = None
     dtype: Annotated[
@@ -524,6 +622,7 @@ class Fields(BaseModel):
             Stage.OUTPUT,
             "Range of values",
             rests_on=(*_VALUES, "pixel_size", "per_length", "region"),
+            details="The values that 0 and the highest integer stand for",
         ),
     ] = None
     per_length: Annotated[
@@ -541,9 +640,11 @@ class Fields(BaseModel):
     ] = "0.5"
 
     # The record of the estimates
-    guessed: tuple[str, ...] = ()  # the settings that were worked out from a scan, and not chosen
-    scan_id: str | None = None  # of that scan; on another one, the estimates are made again
-    changed_since_shifts: tuple[str, ...] = ()  # what the found shifts rested on, and has changed
+    guessed: tuple[str, ...] = Field((), description="The settings that were estimated")
+    scan_id: str | None = Field(None, description="The scan that they were estimated for")
+    changed_since_shifts: tuple[str, ...] = Field(
+        (), description="What the found shifts rested on, and has changed since"
+    )
 
 
 SETTINGS: dict[str, Setting] = {

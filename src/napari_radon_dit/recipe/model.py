@@ -29,7 +29,7 @@ _VOID_SHIFTS = frozenset({"datasets", "angle_axis", "rotation_axis", "align", "s
 
 
 class Recipe(Fields):
-    """Holds frozen settings, described in docs/recipe.md. None means "estimate from the scan".
+    """Holds frozen settings, given as keywords. None means "estimate from the scan".
 
     Rows, columns and the centre count pixels of the whole detector, before cropping and binning.
     """
@@ -112,10 +112,12 @@ class Recipe(Fields):
         return as_json(self.model_dump(mode="json"))
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the recipe to a JSON file."""
         write_settings(Path(path), self.model_dump(mode="json"))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Recipe":
+        """Read a recipe from a JSON file."""
         settings = read_settings(Path(path))
         try:
             return cls(**settings)

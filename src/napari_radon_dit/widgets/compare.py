@@ -39,7 +39,7 @@ class _Comparison:
 
 
 class CompareWidget(Panel):
-    heading = "Compare methods"
+    manual = ("simulation.md", "Compare methods")
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)

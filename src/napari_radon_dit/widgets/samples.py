@@ -55,6 +55,10 @@ def cone_scan() -> list[LayerData]:
     return scan_layer(demo.cone_scan(), "Cone-beam scan").for_napari()
 
 
+def fluorescence_scan() -> list[LayerData]:
+    return scan_layer(demo.fluorescence_scan(), "Fluorescence scan").for_napari()
+
+
 def soft_scan() -> list[LayerData]:
     return scan_layer(demo_physics.soft_scan(), "Soft sample").for_napari()
 

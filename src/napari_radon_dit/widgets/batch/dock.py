@@ -46,7 +46,7 @@ class _Offer:
 
 
 class BatchWidget(Panel):
-    heading = "Many scans"
+    manual = ("export.md", "Many scans")
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)

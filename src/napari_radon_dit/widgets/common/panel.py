@@ -74,7 +74,7 @@ class _Events(QObject):
 
 class Panel(Container):
     label_width = 110  # pixels; a longer label pushes its control out of line
-    heading = "An image, projected and reconstructed"  # of the walk-through, where ? leads
+    manual = ("simulation.md", "")  # the page and the heading to which ? leads
 
     def __init__(self, viewer: Any) -> None:
         super().__init__(labels=False)
@@ -97,7 +97,7 @@ class Panel(Container):
         self._heard: dict[str, tuple[str, ...]] = {}  # the warnings of each job's last run
         self.results = results_of(self.viewer)
         self.help = small_button(
-            "?", "Open the manual", lambda: show_manual(self.native, "walkthrough.md", self.heading)
+            "?", "Open the manual", lambda: show_manual(self.native, *self.manual)
         )
         self.update_all = main_button(
             "Update all", "Make each old result again, in order", self.guarded(self._update_next)

@@ -64,7 +64,7 @@ _LOG_HEIGHT = 220  # pixels
 
 class ReconstructWidget(Panel):
     label_width = 144  # fits "Source distance (px)"
-    heading = "A raw scan to a volume"
+    manual = ("index.md", "Your first slice")
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)

@@ -12,6 +12,25 @@ _SIZE = (860, 680)  # pixels; fits a laptop's screen
 _PICTURE_WIDTH = 800
 _PAPER = "QTextBrowser { background: white; color: black; }"  # its pictures and links suit white
 
+# For each heading of problems.md, the settings whose warnings it explains.
+_PROBLEMS = {
+    "Centre of rotation": "center",
+    "Axis tilt": "lean lean_pivot rotation_axis angle_axis",
+    "Angles": "angles angle_range",
+    "Inverted values": "signal flats darks flat_field",
+    "Rings": "rings dust",
+    "Zingers": "repair skip_views skip_bad_views",
+    "Local tomography": "extend",
+    "Noise": "denoise denoise_found noise binning",
+    "Few projections": "method tv_strength tv_weight nonnegative",
+    "Movement": "movement movement_found align shifts rotations",
+    "Cone beam": "beam source_distance central_row",
+    "Direction of rotation": "reverse axis_backwards",
+    "Fringes": "phase energy propagation delta_beta phase_length",
+    "Beam hardening": "beam_hardening hardening_found",
+    "Background": "air air_patches drift bleaching borders lit_area",
+}
+
 
 class _Pages(QTextBrowser):
     def loadResource(self, kind: int, address: QUrl) -> Any:
@@ -23,8 +42,16 @@ class _Pages(QTextBrowser):
         return image.scaledToWidth(width, Qt.TransformationMode.SmoothTransformation)
 
 
-def show_manual(parent: QWidget, page: str, heading: str) -> None:
-    """Open ``page``, such as "walkthrough.md", at a heading."""
+def page_about(setting: str | None) -> tuple[str, str]:
+    """Return the page and the heading to which a warning about this setting leads."""
+    for heading, settings in _PROBLEMS.items():
+        if setting in settings.split():
+            return "problems.md", heading
+    return "problems.md", "Other warnings"
+
+
+def show_manual(parent: QWidget, page: str, heading: str = "") -> None:
+    """Open ``page``, such as "index.md", at its top or at a heading."""
     dialog = QDialog(parent.window(), windowTitle="Radon DIT manual")
     dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
     pages = _Pages(openExternalLinks=True)
@@ -40,6 +67,6 @@ def show_manual(parent: QWidget, page: str, heading: str) -> None:
     block = pages.document().begin()
     while block.isValid() and block.text() != heading:
         block = block.next()
-    if block.isValid():
+    if heading and block.isValid():
         top = pages.document().documentLayout().blockBoundingRect(block).top()
         pages.verticalScrollBar().setValue(int(top))

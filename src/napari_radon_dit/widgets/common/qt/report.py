@@ -11,6 +11,7 @@ from superqt import QFlowLayout
 from ....core.runtime.message import Message, as_message
 from ....core.runtime.validation import message_of
 from .form import AMBER, CLEAR, plain_label
+from .manual import page_about, show_manual
 
 _RED = "#d9534f"
 _CARD_STYLE = """
@@ -47,6 +48,7 @@ class Report(QWidget):
         self.previous = _button("‹", "The warning before this one", partial(self._turn, -1))
         self.next = _button("›", "The next warning", partial(self._turn, 1))
         self.dismiss = _button("×", "Dismiss this message", self._dismiss)
+        self.help = _button("?", "Open the manual at this problem", self._open_manual)
         self.why = _button("Why?", "Show or hide the evidence", self._show)
         self.why.setCheckable(True)
         self.buttons: list[QPushButton] = []
@@ -58,7 +60,7 @@ class Report(QWidget):
     def _lay_out(self) -> None:
         top = QHBoxLayout()
         top.addWidget(self.count, 1)
-        for each in (self.why, self.previous, self.next, self.dismiss):
+        for each in (self.why, self.help, self.previous, self.next, self.dismiss):
             top.addWidget(each)
         self._actions.setContentsMargins(0, 0, 0, 0)
         self._actions.setHorizontalSpacing(4)
@@ -127,6 +129,9 @@ class Report(QWidget):
     def _turn(self, step: int) -> None:
         self._place = (self._place + step) % len(self._messages())
         self._show()
+
+    def _open_manual(self) -> None:
+        show_manual(self, *page_about(self._messages()[self._place].setting))
 
     def _dismiss(self) -> None:
         before = self._messages()
