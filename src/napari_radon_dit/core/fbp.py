@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft
 
 from .geometry.scan_geometry import circle
-from .runtime.simd import LANES, kernel, load, store
+from .runtime.simd import LANES, inner_kernel, kernel, load, store
 from .runtime.threads import thread_map
 from .runtime.validation import Array
 
@@ -135,7 +135,7 @@ def _smear(
                 store(image, at + x, load(image, at + x) + total)
 
 
-@kernel
+@inner_kernel
 def _stretch(
     view: Array, axis: float, step: float, reach: int, radius: int, basis: Array, table: Array
 ) -> None:

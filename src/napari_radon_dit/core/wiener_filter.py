@@ -9,7 +9,7 @@ from scipy import fft, ndimage
 
 from .arrays.robust_statistics import upper_median
 from .geometry.scan_geometry import circle
-from .runtime.simd import kernel
+from .runtime.simd import inner_kernel, kernel
 from .runtime.threads import cores
 from .runtime.validation import Array, as_float32
 
@@ -195,7 +195,7 @@ def _add_power(columns: Array, shells: Array, sums: Array) -> None:
             sums[shells[index, row]] += power
 
 
-@kernel
+@inner_kernel
 def _power(value: complex) -> float:
     return np.float64(value.real) ** 2 + np.float64(value.imag) ** 2
 

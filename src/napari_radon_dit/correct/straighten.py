@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.runtime.simd import kernel
+from ..core.runtime.simd import inner_kernel, kernel
 from ..core.runtime.validation import Array
 from .step import Block, Extent, Shape, Step
 
@@ -64,7 +64,7 @@ def straighten(
     return out
 
 
-@kernel
+@inner_kernel
 def _cubic(u: float) -> tuple[float, float, float, float]:
     """Return the four Catmull-Rom weights at the fraction ``u``."""
     v = 1 - u
@@ -101,7 +101,7 @@ def _resample(block: Array, top: float, radians: Array, pivots: Array, out: Arra
                 out[row, view, column] = total
 
 
-@kernel
+@inner_kernel
 def _fill_taps(middle: float, slope: float, length: int, places: Array, weights: Array) -> None:
     """Fill in each column's four source places along one side of the frame, and their weights."""
     width = len(places)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft
 
 from ..geometry.directions import WRAP, Directions
-from ..runtime.simd import LANES, kernel
+from ..runtime.simd import LANES, inner_kernel, kernel
 from ..runtime.threads import cores, share_range, thread_map
 from ..runtime.validation import Array, as_float32
 from .averaging import average_views, worth_averaging
@@ -144,7 +144,7 @@ def _pad_views(views: Array, scale: Array, axis: int, padded: Array, sums: Array
         sums[row] = total
 
 
-@kernel
+@inner_kernel
 def _multiply(values: Array, factors: Array, out: Array) -> None:
     for index in range(len(values)):
         out[index] = values[index] * factors[index]
@@ -186,7 +186,7 @@ def _add_views(
                 target[index] += line[index]
 
 
-@kernel
+@inner_kernel
 def _weigh(value: complex, real: float, imaginary: float) -> complex:
     return complex(value.real * real, value.imag * imaginary)
 
@@ -205,7 +205,7 @@ def _place_rows(rows: Array, image: Array, start: int) -> None:
         _copy(source, target[middle : middle + chord + 1])
 
 
-@kernel
+@inner_kernel
 def _copy(source: Array, target: Array) -> None:
     for index in range(len(target)):  # Numba's slice assignment is several times slower
         target[index] = source[index]

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..runtime.simd import RUN, interpolate, kernel, load_run, splat_run, store
+from ..runtime.simd import RUN, inner_kernel, interpolate, kernel, load_run, splat_run, store
 from ..runtime.validation import Array
 
 TILE_HEIGHT = 8
@@ -104,7 +104,7 @@ def add_band(
                     store(sums, at + pixel * RUN, total)
 
 
-@kernel
+@inner_kernel
 def _find_runs(
     magnification: Array,
     height: float,
@@ -126,7 +126,7 @@ def _find_runs(
         run_start[pixel] = np.int32(column_start[pixel] + within) | outside
 
 
-@kernel
+@inner_kernel
 def _place_pixels(first_x: int, first_y: int, radius: int, x: Array, y: Array) -> float:
     """Set a tile's pixel coordinates, and return a bound on their distance from its middle.
 

@@ -58,7 +58,7 @@ def denoised(network: Network, slices: Sequence[Array], inside: Array) -> Array:
     """Denoise the middle of seven slices within the mask ``inside``. Beyond them lies zero."""
     changes = np.zeros_like(slices[NEIGHBOURS])
 
-    def denoise_tile(corner: tuple[int, int]) -> None:
+    def denoise_tile(corner: tuple[int, ...]) -> None:
         checkpoint()
         tile = tuple(slice(start, start + _TILE) for start in corner)
         if not inside[tile].any():

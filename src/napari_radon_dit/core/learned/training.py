@@ -91,7 +91,9 @@ def _scales(examples: Sequence[Example]) -> list[float]:
     middles = [each.noisy[each.middles[0]] for each in examples]
     detail = [image - ndimage.uniform_filter(image, 5) for image in middles]
     noise = [each.noise[each.middles[0]] for each in examples]
-    return [max(root_mean_square(each), np.finfo("f4").tiny) for each in (detail, middles, noise)]
+    return [
+        max(root_mean_square(each), float(np.finfo("f4").tiny)) for each in (detail, middles, noise)
+    ]
 
 
 class _Patches:

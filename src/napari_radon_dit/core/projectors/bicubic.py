@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..geometry.scan_geometry import circle
 from ..runtime.message import Message
-from ..runtime.simd import LANES, kernel, load, pair_sums, splat, store
+from ..runtime.simd import LANES, aligned_zeros, inner_kernel, kernel, load, pair_sums, splat, store
 from ..runtime.threads import thread_map
 from ..runtime.validation import Array
 
@@ -21,6 +21,7 @@ _DOWN = np.tile(CATMULL_ROM, 4)
 OVERRUN = 3  # pixels that a ray runs past the circle, to collect the kernel's tails
 BORDER = OVERRUN + 3  # the kernel reaches 2 more, and one is spare for rounding
 _MIN_SHARING = 4  # slices; fewer are projected sooner one by one
+_STRETCH = 32  # points of a ray, whose pixels then stay in the first cache for the next ray
 _UNIT = 2**32  # fixed point: one addition steps along a ray, and a shift finds the pixel
 _CORNER_SHARE = 1e-3  # of the peak; fainter corners are not worth a warning
 
@@ -85,13 +86,13 @@ def project_slices(images: Sequence[Array], angles: Array, center: float, size: 
     """Return the parallel sinograms of up to 16 images, which share each point's weights."""
     if len(images) < _MIN_SHARING:
         return np.array([project_slice(image, angles, center, size) for image in images])
-    lines = np.zeros((size + 2 * BORDER, size + 2 * BORDER, LANES), np.float32)
+    lines = aligned_zeros((size + 2 * BORDER, size + 2 * BORDER, LANES))
     for lane, image in enumerate(images):
         lines[BORDER:-BORDER, BORDER:-BORDER, lane] = pad_to(image, size) * circle(size)
     sinograms = np.empty((len(images), len(angles), size), np.float32)
 
     def work(view: int) -> None:
-        sums = np.empty((size, LANES), np.float32)
+        sums = np.zeros((size, LANES), np.float32)
         _integrate_lines(lines, _rays(angles[view], center, size, None), sums)
         sinograms[:, view] = sums.T[: len(images)]
 
@@ -115,7 +116,7 @@ def _rays(angle: float, center: float, size: int, source_distance: float | None)
     return np.vstack([points, np.rint(_UNIT * np.array([x, y, -sin, -cos]))]).astype(np.int64)
 
 
-@kernel
+@inner_kernel
 def _weights(x: int, y: int) -> Any:
     """Return the weights of the 4 × 4 pixels around a point, column by column."""
     u = splat(np.float32(x & (_UNIT - 1)) * np.float32(1 / _UNIT))
@@ -145,24 +146,30 @@ def _integrate(strips: Array, rays: Array, view: Array) -> None:
 
 @kernel
 def _integrate_lines(lines: Array, rays: Array, sums: Array) -> None:
-    """Sum (y, x, slice) ``lines`` into (column, slice). Each of a patch's rows has its own sum."""
+    """Add (y, x, slice) ``lines`` to (column, slice) sums, a stretch of all the rays at a time."""
     down = lines.shape[1] * LANES
-    weights = np.empty(LANES * rays[0].max(), np.float32)
-    for column in range(len(sums)):
-        points = rays[0, column]
-        for point in range(points):
-            x = rays[1, column] + point * rays[3, column]
-            y = rays[2, column] + point * rays[4, column]
-            store(weights, point * LANES, _weights(x, y))
-        sum0 = sum1 = sum2 = sum3 = splat(0.0)
-        for point in range(points):
-            x = rays[1, column] + point * rays[3, column]
-            y = rays[2, column] + point * rays[4, column]
-            for across in range(4):
-                at = (y >> 32) * down + ((x >> 32) + across) * LANES
-                first = np.uint64(point * LANES + 4 * across)  # so it needs no check for a minus
-                sum0 = sum0 + splat(weights[first]) * load(lines, at)
-                sum1 = sum1 + splat(weights[first + np.uint64(1)]) * load(lines, at + down)
-                sum2 = sum2 + splat(weights[first + np.uint64(2)]) * load(lines, at + 2 * down)
-                sum3 = sum3 + splat(weights[first + np.uint64(3)]) * load(lines, at + 3 * down)
-        store(sums, column * LANES, sum0 + sum1 + sum2 + sum3)
+    weights = np.empty(LANES * _STRETCH, np.float32)
+    reach = len(sums) // 2 + OVERRUN
+    for from_middle in range(-reach, reach + 1, _STRETCH):
+        for column in range(len(sums)):
+            start = rays[0, column] // 2 + from_middle
+            points = min(start + _STRETCH, rays[0, column]) - max(start, 0)
+            step_x = rays[3, column]
+            step_y = rays[4, column]
+            x = rays[1, column] + max(start, 0) * step_x
+            y = rays[2, column] + max(start, 0) * step_y
+            for point in range(points):
+                store(weights, point * LANES, _weights(x + point * step_x, y + point * step_y))
+            sum0 = load(sums, column * LANES)
+            sum1 = sum2 = sum3 = splat(0.0)  # one for each of a patch's rows
+            for point in range(points):
+                for across in range(4):
+                    at = (y >> 32) * down + ((x >> 32) + across) * LANES
+                    first = np.uint64(point * LANES + 4 * across)  # it needs no check for a minus
+                    sum0 = sum0 + splat(weights[first]) * load(lines, at)
+                    sum1 = sum1 + splat(weights[first + np.uint64(1)]) * load(lines, at + down)
+                    sum2 = sum2 + splat(weights[first + np.uint64(2)]) * load(lines, at + 2 * down)
+                    sum3 = sum3 + splat(weights[first + np.uint64(3)]) * load(lines, at + 3 * down)
+                x += step_x
+                y += step_y
+            store(sums, column * LANES, sum0 + sum1 + sum2 + sum3)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..geometry.scan_geometry import circle
-from ..runtime.simd import kernel
+from ..runtime.simd import inner_kernel, kernel
 from ..runtime.threads import thread_map
 from ..runtime.validation import Array
 from .bicubic import BORDER, CATMULL_ROM, OVERRUN, pad_to
@@ -107,7 +107,7 @@ def _integrate(
             view[row, column] = total[row] * math.sqrt(1 + (heights[row] / to_detector) ** 2)
 
 
-@kernel
+@inner_kernel
 def _cubic_weights(f: float, weights: Array) -> None:
     p = CATMULL_ROM
     for k in range(4):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from ..dit.nufft import MARGIN, PHASES, TAPS, deapodization, padded_length, tap_table
-from ..runtime.simd import LANES, kernel, load, pair_sums, splat, store
+from ..runtime.simd import LANES, inner_kernel, kernel, load, pair_sums, splat, store
 from ..runtime.threads import cores, share_range
 from ..runtime.validation import Array
 
@@ -97,7 +97,7 @@ def _fold_margins(table: Array) -> Array:
     return half
 
 
-@kernel
+@inner_kernel
 def _place(position: float) -> tuple[int, int, float]:
     """Return the first tap's index, the tap table's row, and the weight of the next row."""
     scaled = position * PHASES

@@ -7,12 +7,14 @@ access of a kernel outside its arrays raises an IndexError.
 Numba's cache does not notice edits to this file: delete the ``__pycache__`` folders after one.
 """
 
+import math
 import operator
 import os
 from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
@@ -25,20 +27,36 @@ RUN = 8  # lanes of the short vector, which AVX2 can still shuffle by indices in
 _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
 _VECTOR = ir.VectorType(_FLOAT, LANES)
 _RUN = ir.VectorType(_FLOAT, RUN)
+_OPTIONS = {
+    "nogil": True,
+    "fastmath": {"contract", "reassoc"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,  # nothing calls a kernel from C, so it need not be compiled
+}
 
 report_compiles()
 
 
+def inner_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that only kernels call. It needs no way in from Python, nor a cache."""
+    return numba.njit(no_cpython_wrapper=True, boundscheck=IS_CHECKED, **_OPTIONS)(function)
+
+
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use and release the GIL. NaN and infinity keep their meaning."""
-    options = {"nogil": True, "fastmath": {"contract", "reassoc"}, "error_model": "numpy"}
-    options["no_cfunc_wrapper"] = True  # nothing calls a kernel from C, so it need not be compiled
     if IS_CHECKED:  # never cached, since the cache cannot tell the two modes apart
-        return numba.njit(boundscheck=True, **options)(function)
+        return numba.njit(boundscheck=True, **_OPTIONS)(function)
     try:
-        return numba.njit(cache=True, **options)(function)
+        return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the install nor the user's cache folder can be written
-        return numba.njit(**options)(function)
+        return numba.njit(**_OPTIONS)(function)
+
+
+def aligned_zeros(shape: tuple[int, ...]) -> Any:
+    """Return float32 zeros that start on a cache line, so that no aligned vector spans two."""
+    count = math.prod(shape)
+    spare = np.zeros(count + LANES, np.float32)
+    return spare[-spare.ctypes.data // 4 % LANES :][:count].reshape(shape)
 
 
 class _VectorType(numba.types.Type):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..geometry.scan_geometry import circle
-from ..runtime.simd import kernel
+from ..runtime.simd import inner_kernel, kernel
 from ..runtime.validation import Array
 
 _DUAL_STEPS = 2  # few, since each call goes on from the dual of the last
@@ -67,7 +67,7 @@ def _add_half(
                 _dual_row(lines[step, 1 - y % 2], line, first, stop, threshold, dual, y - 1)
 
 
-@kernel
+@inner_kernel
 def _primal_row(
     source: Array, chord: Array, threshold: float, floor: float, dual: Array, y: int, line: Array
 ) -> None:
@@ -82,7 +82,7 @@ def _primal_row(
         line[x] = max(source[x] + threshold * divergence, floor)
 
 
-@kernel
+@inner_kernel
 def _dual_row(
     line: Array, below: Array, first: int, stop: int, threshold: float, dual: Array, y: int
 ) -> None:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays.robust_statistics import noise_sigma
-from ...core.runtime.simd import kernel
+from ...core.runtime.simd import inner_kernel, kernel
 from ...core.runtime.validation import Array
 from ...recipe.findings import Findings
 from ...recipe.model import Recipe
@@ -94,9 +94,21 @@ def _remove_zingers(
     direction = np.float32(sign)
     half = np.float32(0.5)
     around = np.empty(10, np.float32)
-    found = {(0, 0): least}  # the entry only gives the compiler the types
-    found.clear()
-    for view in range(first, stop):
+    # Each view is mended once the next has been judged, so that their order does not matter.
+    patches = np.empty((2, width), np.float32)
+    has_patch = np.empty(2, np.float32)
+    has_patch[0] = has_patch[1] = 0
+    count = 0
+    for view in range(first, stop + 2):
+        patch = patches[view % 2]
+        if has_patch[view % 2]:
+            for x in range(width):
+                if not math.isnan(patch[x]):
+                    sinogram[view - 2, x] = patch[x]
+                    count += 1
+            has_patch[view % 2] = 0
+        if view >= stop:
+            continue
         line = sinogram[view]
         before = sinogram[_reflected(view - 1, views)]
         after = sinogram[_reflected(view + 1, views)]
@@ -105,6 +117,9 @@ def _remove_zingers(
             suspects += direction * (line[x] - half * (before[x] + after[x])) > least
         if not suspects:
             continue
+        has_patch[view % 2] = 1
+        for x in range(width):
+            patch[x] = math.nan
         for x in range(width):
             if direction * (line[x] - half * (before[x] + after[x])) <= least:
                 continue
@@ -120,23 +135,21 @@ def _remove_zingers(
             at_an_end = view == 0 or view == views - 1
             if _is_bead(before, line, after, x, direction, limit, view_step, at_an_end, widest):
                 continue
-            found[view, x] = direction * middle
+            patch[x] = direction * middle
             spill = max(limit, _SPILL_SHARE * (direction * line[x] - middle))
             for beside in range(max(x - 1, 0), min(x + 2, width)):
                 usual = half * (before[beside] + after[beside])
-                if (view, beside) not in found and direction * (line[beside] - usual) > spill:
-                    found[view, beside] = usual
-    for (view, x), value in found.items():  # afterwards, so that the views' order does not matter
-        sinogram[view, x] = value
-    return len(found)
+                if math.isnan(patch[beside]) and direction * (line[beside] - usual) > spill:
+                    patch[beside] = usual
+    return count
 
 
-@kernel
+@inner_kernel
 def _reflected(index: int, length: int) -> int:
     return abs(index) if index < length else 2 * (length - 1) - index
 
 
-@kernel
+@inner_kernel
 def _is_noise(before: Array, after: Array, x: int, height: float) -> bool:
     """Return whether the noise near ``x``, which depends on the counts, explains ``height``."""
     telling = height / (_HOT_SIGMAS * _MEDIAN_BEND_TO_SIGMA)
@@ -148,7 +161,7 @@ def _is_noise(before: Array, after: Array, x: int, height: float) -> bool:
     return larger > len(columns)  # half of them, so their median is
 
 
-@kernel
+@inner_kernel
 def _sort_neighbours(
     before: Array, line: Array, after: Array, x: int, direction: float, around: Array
 ) -> None:
@@ -166,7 +179,7 @@ def _sort_neighbours(
                 around[i], around[i - 1] = around[i - 1], around[i]
 
 
-@kernel
+@inner_kernel
 def _peak(line: Array, x: int, direction: float) -> float:
     """Return how far ``x`` stands above the lower column two away, where a bead has ended."""
     left = direction * line[_reflected(x - 2, len(line))]
@@ -174,7 +187,7 @@ def _peak(line: Array, x: int, direction: float) -> float:
     return float(direction * line[x] - min(left, right))
 
 
-@kernel
+@inner_kernel
 def _has_peak(line: Array, first: int, last: int, direction: float, height: float) -> bool:
     """Return whether a column from ``first`` to ``last`` is ``height`` above those around it."""
     width = len(line)
@@ -186,7 +199,7 @@ def _has_peak(line: Array, first: int, last: int, direction: float, height: floa
     return False
 
 
-@kernel
+@inner_kernel
 def _is_bead(
     before: Array,
     line: Array,

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from ...core.geometry.detector_map import DetectorMap
 from ...core.geometry.scan_geometry import Geometry
@@ -21,7 +22,7 @@ from ...recipe.declaration import Stage
 from ...recipe.findings import Findings
 from ...recipe.model import Recipe, names_in
 from ..geometry.steps import angles, axis, beam, central_row, direction, pose, pose_before_search
-from ..runner import StepInputs, step
+from ..runner import InspectionStep, StepInputs, step
 from ..scan.steps import crop, rows
 from .beam_hardening import (
     cupping_warnings,
@@ -169,7 +170,7 @@ def hardening(given: StepInputs, found: Findings) -> Hardening | None:
     )
 
 
-_FOR_METHODS = [
+_FOR_METHODS: list[InspectionStep[Any]] = [
     rough_geometry,
     extend,
     hardening,
@@ -234,9 +235,9 @@ def denoiser(given: StepInputs, found: Findings) -> Network | None:
 
 @step([*_OF_METHODS, "denoise"], after=[*_FOR_METHODS, denoising])
 def method(given: StepInputs, found: Findings) -> Method:
-    is_auto = AUTO in (given.recipe.denoise, given[denoising])
+    is_auto = given.recipe.denoise == AUTO or given[denoising] == AUTO
     fitted = _fitted(given, "auto" if is_auto else None, found)
-    if fitted.linear and not (given.recipe.denoise or given[retrieval]):
+    if fitted.linear and not given.recipe.denoise and not given[retrieval]:
         fullest = max(given[examples], key=lambda each: float(each[0].std()))
         found.notes += noisy_scan_notes(fullest, given[rough_geometry].geometry)
     return fitted

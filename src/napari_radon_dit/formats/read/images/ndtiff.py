@@ -49,7 +49,9 @@ def ndtiff_planes(
 ) -> tuple[list[Page], tuple[int, ...], NamedAxes, float | None]:
     """Return one position's pages, the lengths and names of their axes, and the pixel size."""
     axes = sorted(frames[0].place, key=lambda axis: "TCZ".find(_LETTERS.get(axis, "Q")) % 4)
-    values = {axis: list(dict.fromkeys(frame.place.get(axis) for frame in frames)) for axis in axes}
+    values: dict[str, list[Any]] = {
+        axis: list(dict.fromkeys(frame.place.get(axis) for frame in frames)) for axis in axes
+    }
     values = {axis: sorted(v) if isinstance(v[0], int) else v for axis, v in values.items()}
     lengths = tuple(len(values[axis]) for axis in axes)
     if math.prod(lengths) != len(frames):

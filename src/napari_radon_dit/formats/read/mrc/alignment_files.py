@@ -142,7 +142,7 @@ def _read_aln(file: Path, shape: tuple[int, ...], angles: Array | None) -> _Tran
     by_tilt = np.zeros((sections, _ALN_COLUMNS))
     by_tilt[:, 1] = table[0, 1]
     by_tilt[~is_dark] = table
-    by_tilt[is_dark, 9] = [dark[place] for place in np.flatnonzero(is_dark)]
+    by_tilt[is_dark, 9] = [dark[place] for place in np.flatnonzero(is_dark).tolist()]
     if angles is None:
         angles = by_tilt[:, 0] if not is_dark.any() else np.arange(sections)
     in_file = by_tilt[rank := np.argsort(np.argsort(angles, kind="stable"))]

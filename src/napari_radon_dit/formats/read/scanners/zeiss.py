@@ -135,7 +135,7 @@ def _references(ole: Any, path: Path, views: int) -> tuple[Any, Array]:
     if names := list(itertools.takewhile(ole.exists, numbered)):
         of_flats = _times(ole, "MultiReferenceData/ImageInfo/Date", len(names))
         of_views = _times(ole, "ImageInfo/Date", views)
-        taken = np.linspace(0, views, len(names))
+        taken: Array = np.linspace(0, views, len(names))
         if of_flats is not None and of_views is not None:
             taken = np.searchsorted(np.sort(of_views), of_flats)
         return _store(ole, path, names, "MultiReferenceData"), np.sort(taken)
