@@ -16,6 +16,7 @@ from numba.core.dispatcher import Dispatcher
 import napari_radon_dit as rd
 from napari_radon_dit.core.learned.apply import denoised
 from napari_radon_dit.core.learned.network import REACH, Network
+from napari_radon_dit.core.projectors.bicubic import project_slices
 from napari_radon_dit.core.projectors.fourier import fourier_project
 from napari_radon_dit.core.runtime.simd import IS_CHECKED
 
@@ -53,6 +54,7 @@ def run_methods(random):
         image = rd.reconstruct(sinogram, angles, method, **options, **geometry)
         assert np.isfinite(image).all()
     fourier_project(image, angles, geometry["center"], width)
+    project_slices([image] * int(random.integers(4, 19)), angles[:5], geometry["center"], width)
 
 
 def run_cone(random):
