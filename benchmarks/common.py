@@ -22,10 +22,10 @@ def half_turn(views):
     return np.arange(views) * 180 / views
 
 
-def phantom_sinogram(views, width):
+def phantom_sinogram(views, width, half_turns=1):
     """View by view: large freed temporaries would hide a method's memory."""
     sinogram = np.empty((views, width), np.float32)
-    for view, angle in zip(sinogram, half_turn(views)[:, None], strict=True):
+    for view, angle in zip(sinogram, half_turns * half_turn(views)[:, None], strict=True):
         view[:] = ellipse_sinogram(SHEPP_LOGAN, width, angle, width // 2)
     return sinogram
 
@@ -70,11 +70,11 @@ def in_new_process(module, function, *arguments, cores=1):
     return json.loads(output.splitlines()[-1])
 
 
-def write_raw_scan(path, views, rows, width):
+def write_raw_scan(path, views, rows, width, half_turns=1):
     """Uncompressed Data Exchange counts, with flats, darks and noise."""
     random = np.random.default_rng(0)
     beam = random.normal(30_000, 600, width)
-    sinogram = beam * np.exp(-phantom_sinogram(views, width) * 4 / width) + 100
+    sinogram = beam * np.exp(-phantom_sinogram(views, width, half_turns) * 4 / width) + 100
     noise = random.normal(0, 120, (rows + 64, width)).astype(np.float32)
     with h5py.File(path, "w") as file:
         data = file.create_dataset("exchange/data", (views, rows, width), "u2")
@@ -84,7 +84,7 @@ def write_raw_scan(path, views, rows, width):
             )
         file["exchange/data_white"] = np.broadcast_to(beam + 100, (10, rows, width)).astype("u2")
         file["exchange/data_dark"] = np.full((10, rows, width), 100, "u2")
-        file["exchange/theta"] = half_turn(views)
+        file["exchange/theta"] = half_turns * half_turn(views)
 
 
 def print_table(title, header, rows):

@@ -54,7 +54,8 @@ def run_methods(random):
         image = rd.reconstruct(sinogram, angles, method, **options, **geometry)
         assert np.isfinite(image).all()
     fourier_project(image, angles, geometry["center"], width)
-    project_slices([image] * int(random.integers(4, 19)), angles[:5], geometry["center"], width)
+    images = [image[:width, :width]] * int(random.integers(4, 17))
+    project_slices(images, angles[:5], geometry["center"], width)
 
 
 def run_cone(random):

@@ -41,7 +41,7 @@ def test_a_toy_correction_and_a_toy_method_work_everywhere(tmp_path):
     methods = package / "core" / "methods" / "__init__.py"
     add_after(methods, "import Fbp\n", "from .thick import Thick\n")
     add_after(methods, "    DitTv,\n", "    Thick,\n")
-    add_after(package / "recipe" / "fields.py", "    version: Literal[1, 2] = 2\n", FIELDS)
+    add_after(package / "recipe" / "fields.py", "    # Data\n", FIELDS)
     try_out("try_out.py", tmp_path)
 
 

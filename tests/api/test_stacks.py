@@ -22,7 +22,7 @@ methods = st.sampled_from(["dit", "fbp"])
 def test_leading_axes_pass_through_and_inputs_stay_as_they_are():
     views = rd.project(VOLUME, ANGLES)
     assert views.shape == (2, 24, 5, 32)
-    np.testing.assert_array_equal(views[1, :, 2], rd.project(VOLUME[1, 2], ANGLES))
+    np.testing.assert_allclose(views[1, :, 2], rd.project(VOLUME[1, 2], ANGLES), rtol=1e-5)
     views.flags.writeable = False
     result = rd.reconstruct(rd.add_noise(views, percent=0))
     np.testing.assert_array_equal(result[1, 2], rd.reconstruct(views[1, :, 2]))
@@ -44,7 +44,9 @@ def test_any_chunking_gives_the_same_lazy_result(chunks):
 
 def test_lazy_projection_and_error_map():
     lazy = da.from_array(VOLUME, (1, 2, 10, 32))
-    np.testing.assert_array_equal(rd.project(lazy, ANGLES).compute(), rd.project(VOLUME, ANGLES))
+    # Slices that share the bicubic weights add up their rays in another order.
+    expected = rd.project(VOLUME, ANGLES)
+    np.testing.assert_allclose(rd.project(lazy, ANGLES).compute(), expected, rtol=1e-5)
     assert isinstance(rd.error_map(lazy, VOLUME), da.Array)
 
 

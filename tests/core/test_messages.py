@@ -14,6 +14,7 @@ from analytic import blob_sinogram
 from scans import CENTER, raw
 
 import napari_radon_dit as rd
+from napari_radon_dit.api.demo import fluorescence_scan
 from napari_radon_dit.cli import main
 from napari_radon_dit.core.geometry.volume_grid import SeriesAxis
 from napari_radon_dit.core.runtime.message import Message
@@ -171,3 +172,8 @@ def test_a_refused_value_is_told_by_its_label(name):
     assert message.setting == name
     assert message.summary.startswith(f"{SETTINGS[name].label} is wrong")
     assert not KEYWORD.search(message.for_docks)
+
+
+def test_bleaching_is_named_and_its_remedy_works():
+    scan = fluorescence_scan()
+    assert warnings_of(scan, remedied(scan, rd.Recipe(), "bleaching")) == []

@@ -57,8 +57,8 @@ def start(request, tmp_path_factory):
     return scan, recipe, outcome(scan, recipe, tmp_path_factory.mktemp("start"))
 
 
-# file_order has its tests among those of stored recipes, and movement needs denser views.
-@pytest.mark.parametrize("name", sorted(set(SETTINGS) - {"file_order", "movement"}))
+# file_order and ome_zarr have their tests with the files, and movement needs denser views.
+@pytest.mark.parametrize("name", sorted(set(SETTINGS) - {"file_order", "ome_zarr", "movement"}))
 @pytest.mark.slow
 def test_a_setting_changes_the_volume_or_says_why_not(start, tmp_path, name):
     scan, recipe, (before, voxel, said_before) = start

@@ -66,6 +66,7 @@ def test_a_cone_is_typed_in_millimetres_or_comes_with_its_scan(user):
     truth = ball_slice(panel.tabs.position.value - 8, WIDTH) / 50
     assert np.corrcoef(user.viewer.layers["Preview"].data.ravel(), truth.ravel())[0, 1] > 0.99
     assert user.clipped(panel) == []
+    user.wait()  # Qt lays the new text out in a later turn of its event loop
     summary = panel.beam.summary.native
     assert summary.height() >= summary.sizeHint().height()
 

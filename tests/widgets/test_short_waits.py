@@ -5,6 +5,7 @@ import pytest
 from balls import ball_views
 
 import napari_radon_dit as rd
+from napari_radon_dit.widgets.common.jobs.warm_up import warm_up
 from napari_radon_dit.widgets.common.layers.opening import scan_layer, show
 from napari_radon_dit.widgets.common.layers.role import role_of
 
@@ -29,10 +30,17 @@ def test_a_cone_shows_a_coarse_slice_and_then_the_true_one(user):
     scan = rd.Scan(ball_views(angles, 17, 64, 180.0) / 50, angles)
     show(user.viewer, [scan_layer(scan, "cone")])
     panel = user.dock("Reconstruct")
-    names = []
-    panel.state.previewed.connect(lambda *_: names.append([x.name for x in user.viewer.layers]))
+    subjects = []
+    panel.state.previewed.connect(
+        lambda *_: subjects.append(role_of(user.viewer.layers["Preview"]).basis.subject)
+    )
     panel.state.load(rd.Recipe(source_distance=180.0))
     user.wait()
-    assert "Preview (coarse)" in names[-2]
-    assert "Preview" in names[-1]
-    assert "Preview (coarse)" not in names[-1]
+    assert ["(coarse)" in each for each in subjects[-2:]] == [True, False]
+
+
+def test_compiling_starts_when_a_dock_opens(user):
+    warm_up.cache_clear()
+    user.dock("Reconstruct")
+    assert warm_up.cache_info().currsize == 1
+    warm_up().thread.join()

@@ -409,7 +409,7 @@ def test_no_way_ends_in_nothing(user, tmp_path):
 
     user.click(panel.help)
     pages = [each for each in panel.native.window().findChildren(QTextBrowser) if each.isVisible()]
-    assert any("A raw scan to a volume" in each.toPlainText() for each in pages)
+    assert any("Get started" in each.toPlainText() for each in pages)
 
 
 def test_nothing_is_clipped_with_five_docks_and_a_comparison(user):

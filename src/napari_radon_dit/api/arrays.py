@@ -93,10 +93,8 @@ def reconstruct(
     for name, value in settings.items():
         check_setting(name, value)
     if denoise == "learned":
-        raise ValueError(
-            "Learned denoising needs a whole scan. Use reconstruct_scan(Scan(projections, angles), "
-            "Recipe(denoise='learned'))."
-        )
+        hint = "Use reconstruct_scan(Scan(projections, angles), Recipe(denoise='learned'))."
+        raise ValueError(Message("Learned denoising needs a whole scan.", "denoise", hint=hint))
     rows = stack.shape[-3] if stack.ndim > 2 else 1
     if source_distance is not None and rows > 1:
         geometry = replace(geometry, central_row=(rows - 1) / 2)

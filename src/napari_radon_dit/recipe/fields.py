@@ -71,7 +71,7 @@ class Fields(BaseModel):
         Setting(
             Stage.SOURCE,
             "Order of axes",
-            details="Count `series` and `angle_axis` in the order of the file's own axes",
+            details="Series and the angle's axis count in the order of the file's own axes",
         ),
     ] = False
     flats: Annotated[
@@ -487,8 +487,8 @@ class Fields(BaseModel):
             Stage.ALIGNMENT,
             "Rotations",
             rests_on=_WHOLE_VIEWS,
-            details="Each projection's own axis tilt, on top of `lean`. It counts only beside "
-            "`shifts`",
+            details="Each projection's own axis tilt, on top of Axis tilt. It counts only beside "
+            "Shifts",
         ),
     ] = None
 
@@ -572,7 +572,7 @@ class Fields(BaseModel):
             Stage.METHOD,
             "TV strength",
             "1 is chosen from the data; more is smoother",
-            details="It is a factor on `tv_weight`",
+            details="It is a factor on the TV weight",
         ),
     ] = 1.0
     tv_weight: Annotated[

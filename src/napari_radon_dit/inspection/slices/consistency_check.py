@@ -25,6 +25,8 @@ from ..scan.signal_kind import using_signal
 
 _SHOWS_THE_SAMPLE = 0.3  # of the fullest row's content
 _MAX_CLIMB = 1.5  # rows that a ray of a cone may climb in the sample, and still belong to one slice
+_STEADY_FALL = -0.9  # correlation with time; self-absorption gives totals that rise again
+_FADED = 0.9  # of the first total; less bleaching leaves no plain misfit
 
 
 def binned_rows(
@@ -94,9 +96,25 @@ def outcome_warnings(
         ]
     if fault.cause is not Cause.CENTER and slow_to_straighten(straight):
         return []  # rows that were only moved sideways still mix slices, and so misfit anyway
+    if fault.cause is Cause.UNKNOWN and signal == "emission" and binned and _fades(binned):
+        return [
+            Message(
+                "The fluorescence fades during the scan.",
+                "bleaching",
+                {"Correct bleaching": {"bleaching": True}},
+                evidence="Each projection is dimmer than the one before, which shades the slices.",
+            )
+        ]
     if fault.cause is Cause.VIEWS:
         fault = replace(fault, views=tuple(straight.views[list(fault.views)].tolist()))
     return [_advice(fault, geometry, detector_map, straight, angles)]
+
+
+def _fades(binned: Binned) -> bool:
+    totals = binned.values.sum(axis=(1, 2))[np.argsort(binned.views)]
+    if not 0 < totals[-1] < _FADED * totals[0]:
+        return False
+    return bool(np.corrcoef(totals, np.arange(len(totals)))[0, 1] < _STEADY_FALL)
 
 
 def _in_words(share: float) -> str:

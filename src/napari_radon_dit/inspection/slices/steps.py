@@ -133,12 +133,17 @@ def fringes(given: StepInputs, found: Findings) -> None:
         found.warnings += fringe_warnings(given[examples], padded, given[crop].column_bin)
 
 
-@step(after=[rough_geometry, examples, rows, straight, crop])
+@step(after=[geometry])
+def central_slice(given: StepInputs, found: Findings) -> float | None:
+    return given[geometry].central_row
+
+
+@step(after=[central_slice, examples, rows, straight, crop])
 def central_examples(given: StepInputs, found: Findings) -> Sequence[Array]:
-    central_slice = given[rough_geometry].geometry.central_row
-    if central_slice is None:
+    index = given[central_slice]
+    if index is None:
         return given[examples]
-    return read_central_rows(given[rows], given[straight], given[crop], central_slice)
+    return read_central_rows(given[rows], given[straight], given[crop], index)
 
 
 @step(after=[examples, central_examples, geometry])

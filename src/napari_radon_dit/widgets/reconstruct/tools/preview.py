@@ -23,7 +23,6 @@ from ..model.state import DockState, Request
 _LABELS = {"projection": ("row", "column"), "sinogram": ("angle", "column"), "slice": ("y", "x")}
 # Automatic contrast and zoom stay until values or size change by this share.
 _REAL_CHANGE = 0.1
-_COARSE = " (coarse)"
 _AXIS_WIDTH = 1 / 400  # of the picture: about two pixels on screen
 
 
@@ -159,7 +158,6 @@ class PreviewControls:
             plots.show_plot(self._viewer, picture.profile, title, basis)
         role = Role("preview", basis=basis, look=look_of(request, reconstruction, kind, removed_by))
         name = f"Taken away: {removed_by.lower()}" if removed_by else "Preview"
-        name += _COARSE * picture.preview.is_coarse
         shown = [layers.put_image(self._viewer, image, name, role, self._limits, **axes)]
         if kind != "slice":
             shown.append(self._draw_axis(reconstruction, kind, image, axes))
@@ -210,7 +208,7 @@ class PreviewControls:
 
 def _subject(preview: Preview, kind: str) -> str:
     what = f"projection {preview.view}" if kind == "projection" else f"{kind} at row {preview.row}"
-    what += _COARSE * preview.is_coarse
+    what += " (coarse)" * preview.is_coarse
     return f"{what}, taken away: {preview.removed_by.lower()}" if preview.removed_by else what
 
 
