@@ -43,8 +43,8 @@ def export_times(scan, first):
     volume = Path(scan).with_suffix(".ome.zarr")
     times = []
     for beam in BEAMS:
-        recipe = rd.Recipe(rows=(first, first + SLICES), **beam)
-        times.append(best_time(partial(rd.export, scan, volume, recipe, overwrite=True), 3))
+        recipe = rd.Recipe(rows=(first, first + SLICES), lean=0, **beam)
+        times.append(best_time(partial(rd.export, scan, volume, recipe, overwrite=True), 2))
     return times
 
 
@@ -52,7 +52,7 @@ def preview_times(scan):
     """Return the median waits for a first picture, at a new row and at a new centre."""
     times = []
     for beam in BEAMS:
-        recipe = rd.Recipe(**beam)
+        recipe = rd.Recipe(lean=0, **beam)
         preview = partial(Session(rd.open_scan(scan)).preview, kind="slice", at_once=True)
         preview(recipe, row=SIDE // 2)
         rows = [best_time(partial(preview, recipe, row=row), 1) for row in range(100, 900, 100)]

@@ -75,9 +75,13 @@ def _build(directions: Directions, grid: int, interpolation: str, average: bool)
         room = np.empty(int(area + 8 * high + 8), _POINT)  # with ample room for the ragged edges
         points = _locate(views.nodes[1:-1], grid, low, high, empty, kind == "nearest", room)
         polynomials = views.polynomials(kind == "cubic").astype(np.float32)
-        starts, targets, radii, fractions = _sort_by_interval(points, len(views) + 1)
+        starts = np.zeros(len(views) + 3, np.int64)
+        targets = np.empty(len(points), np.uint32)
+        radii = np.empty(len(points), np.uint32)
+        fractions = np.zeros(len(points) + LANES, np.float32)
+        _sort_by_interval(points, starts, targets, radii, fractions)
         limits = (int(radii.min()), int(radii.max())) if len(radii) else (0, 0)
-        return Annulus(starts, targets, radii, limits, fractions, polynomials, band)
+        return Annulus(starts[:-1], targets, radii, limits, fractions, polynomials, band)
 
     plan = [annulus(band.directions, band.low, band.high, "cubic", band) for band in bands]
     low = bands[-1].high if bands else 0.0
@@ -121,20 +125,17 @@ def _locate(
 
 
 @kernel
-def _sort_by_interval(points: Array, intervals: int) -> tuple[Array, Array, Array, Array]:
-    """Counting-sort the points stably, and return the starts, targets, radii and fractions."""
-    starts = np.zeros(intervals + 2, np.int64)
+def _sort_by_interval(
+    points: Array, starts: Array, targets: Array, radii: Array, fractions: Array
+) -> None:
+    """Counting-sort the points stably into the other arrays. ``starts`` must hold zeros."""
     for point in points:
         starts[point.interval + 2] += 1
     for interval in range(1, len(starts)):
         starts[interval] += starts[interval - 1]
-    targets = np.empty(len(points), np.uint32)
-    radii = np.empty(len(points), np.uint32)
-    fractions = np.zeros(len(points) + LANES, np.float32)
     for point in points:
         place = starts[point.interval + 1]
         targets[place] = point.target
         radii[place] = point.radius
         fractions[place] = point.fraction
         starts[point.interval + 1] += 1
-    return starts[:-1], targets, radii, fractions

@@ -199,10 +199,16 @@ def _place_rows(rows: Array, image: Array, start: int) -> None:
         source = rows[index]
         target = image[start + index]
         chord = int(math.sqrt(middle**2 - (start + index - middle) ** 2))
-        target[: middle - chord] = 0
-        target[middle + chord + 1 :] = 0
+        _clear(target[: middle - chord])
+        _clear(target[middle + chord + 1 :])
         _copy(source[len(source) - chord :], target[middle - chord : middle])
         _copy(source, target[middle : middle + chord + 1])
+
+
+@inner_kernel
+def _clear(values: Array) -> None:
+    for index in range(len(values)):  # a slice assignment takes longer to compile
+        values[index] = 0
 
 
 @inner_kernel

@@ -1,7 +1,8 @@
 """Cone-beam back-projection, vectorized along z.
 
 For one view and one (x, y), the column and the magnification are fixed, and the row is linear in
-z. So a group of neighbouring slices takes its values from one run of rows, by a shuffle.
+z. So a group of neighbouring slices takes its values from one run of 16 rows. Each lies between
+an even and an odd row, so one shuffle of the even rows and one of the odd rows find them all.
 """
 
 import math
@@ -15,7 +16,9 @@ TILE_HEIGHT = 8
 TILE_WIDTH = 16
 TILE = TILE_HEIGHT * TILE_WIDTH  # pixels whose sums and rays stay in the first cache
 BAND = 3 * RUN  # rows on which a run may start
-HELD = BAND + RUN  # with those that the last run covers
+HELD = BAND + 2 * RUN  # with those that the last run covers
+_ODD = HELD // 2  # where a column's odd rows start, after its even ones
+_VIEWS = 32  # at once; their columns then stay in the cache for the neighbouring tiles
 
 
 @kernel
@@ -24,7 +27,13 @@ def put_rows(rows: Array, band: Array, first: int) -> None:
     for view in range(band.shape[0]):
         for column in range(band.shape[1]):
             for row in range(RUN):
-                band[view, column, first + row] = rows[row, view, column]
+                band[view, column, (first + row) // 2 + row % 2 * _ODD] = rows[row, view, column]
+
+
+def advance(band: Array) -> None:
+    """Move the rows that the next band shares with this one to their places in it."""
+    for view in band.reshape(*band.shape[:2], 2, _ODD):
+        view[..., :RUN] = view[..., -RUN:]
 
 
 @kernel
@@ -52,7 +61,7 @@ def add_band(
     nearness = np.float32(1 / distance)
     axis_column = np.float32(axis)
     central = np.float32(central_row - first_row)
-    steps = load_run(lanes, 0)
+    steps = load_run(lanes, 0) * splat_run(0.5)
     x = np.empty(TILE, np.float32)
     y = np.empty(TILE, np.float32)
     magnification = np.empty(TILE, np.float32)
@@ -61,9 +70,11 @@ def add_band(
     fraction = np.empty(TILE, np.float32)
     column_start = np.empty(TILE, np.int32)
     run_start = np.empty(TILE, np.int32)
-    for tile in tiles:
+    for task in range(len(tiles) * math.ceil(len(band) / _VIEWS)):
+        tile = tiles[task % len(tiles)]
+        first_view = task // len(tiles) * _VIEWS
         spread = _place_pixels(corners[tile, 0], corners[tile, 1], radius, x, y)
-        for view in range(len(band)):
+        for view in range(first_view, min(first_view + _VIEWS, len(band))):
             c = cos[view]
             s = sin[view]
             depth = y[TILE // 2] * c - x[TILE // 2] * s
@@ -97,10 +108,10 @@ def add_band(
                     run = view_start + run_start[pixel]
                     a = splat_run(left[pixel])
                     b = splat_run(right[pixel])
-                    rows = a * load_run(band, run) + b * load_run(band, run + HELD)
-                    next_rows = a * load_run(band, run + 1) + b * load_run(band, run + HELD + 1)
+                    even = a * load_run(band, run) + b * load_run(band, run + HELD)
+                    odd = a * load_run(band, run + _ODD) + b * load_run(band, run + HELD + _ODD)
                     places = splat_run(fraction[pixel]) + splat_run(magnification[pixel]) * steps
-                    total = load_run(sums, at + pixel * RUN) + interpolate(rows, next_rows, places)
+                    total = load_run(sums, at + pixel * RUN) + interpolate(even, odd, places)
                     store(sums, at + pixel * RUN, total)
 
 
@@ -114,15 +125,16 @@ def _find_runs(
     run_start: Array,
     fraction: Array,
 ) -> None:
-    """Find each pixel's run, rounding before the band offset so that only one band owns it."""
-    central = np.float32(central_row)
+    """Find each pixel's run, in pairs of rows. Rounding comes first, so only one band owns it."""
+    central = np.float32(central_row / 2)
+    pairs_up = np.float32(height / 2)
     for pixel in range(TILE):
-        row = central + magnification[pixel] * height
-        whole = np.floor(row)
-        fraction[pixel] = row - whole
-        within = np.int32(np.int32(whole) - np.int32(first_row))
+        pair = central + magnification[pixel] * pairs_up
+        whole = np.floor(pair)
+        fraction[pixel] = pair - whole
+        within = np.int32(np.int32(whole) - np.int32(first_row // 2))
         # All bits are set outside the band. A branch would become a masked load, which is slow.
-        outside = np.int32(np.int32(within | np.int32(BAND - 1 - within)) >> 31)
+        outside = np.int32(np.int32(within | np.int32(BAND // 2 - 1 - within)) >> 31)
         run_start[pixel] = np.int32(column_start[pixel] + within) | outside
 
 

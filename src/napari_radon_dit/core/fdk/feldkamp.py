@@ -17,19 +17,19 @@ from ..runtime.progress import checkpoint
 from ..runtime.simd import RUN
 from ..runtime.threads import thread_map
 from ..runtime.validation import Array
-from .backprojection import BAND, HELD, TILE, TILE_HEIGHT, TILE_WIDTH, add_band, put_rows
+from .backprojection import BAND, HELD, TILE, TILE_HEIGHT, TILE_WIDTH, add_band, advance, put_rows
 from .detector_rows import magnifications, rows_met
 from .filtering import RowFilter, row_filter, shadow
 
 _TILES_A_TASK = 64  # few enough to share out evenly, and to cancel soon
-_ROUNDING = 1e-3  # rows kept free at the end of a run
+_ROWS_SPANNED = 12.99  # by a group; a run spans 15, and the group starts within its first two
 _WEIGHT_COPIES = 10  # sinograms' worth while the weights are worked out, in float64
 _SLICE_COPIES = 3  # while one is taken out of the sums
 
 
 def group_size(geometry: Geometry) -> int:
     """Return how many slices have their rows within one run, at the greatest magnification."""
-    return math.floor((RUN - 1 - _ROUNDING) / magnifications(geometry)[1]) + 1
+    return min(math.floor(_ROWS_SPANNED / magnifications(geometry)[1]) + 1, RUN)
 
 
 def feldkamp_bytes(geometry: Geometry, slices: int, region: Region) -> int:
@@ -114,15 +114,16 @@ def _bands(
     needed = rows_met(slab, geometry)
     starts = rows_met(firsts, geometry)
     runs = _filtered_runs(sinograms, rows, needed, filtering)
-    held, run = next(runs)
+    waiting = next(runs, None)
     for first_row in range(starts.start // BAND * BAND, starts.stop, BAND):
         # Rows that are not needed keep old values, which reach only the slices outside the slab.
-        for row in range(first_row, first_row + HELD, RUN):
-            if held < row < needed.stop:
-                held, run = next(runs)
-            if held == row:
+        while waiting and waiting[0] < first_row + HELD:
+            row, run = waiting
+            if row >= first_row:
                 put_rows(run, band, row - first_row)
+            waiting = next(runs, None)
         yield first_row, band
+        advance(band)
     for _ in runs:  # whoever gives the rows may count on all being taken
         pass
 

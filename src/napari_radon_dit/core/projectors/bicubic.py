@@ -22,6 +22,7 @@ OVERRUN = 3  # pixels that a ray runs past the circle, to collect the kernel's t
 BORDER = OVERRUN + 3  # the kernel reaches 2 more, and one is spare for rounding
 _MIN_SHARING = 4  # slices; fewer are projected sooner one by one
 _STRETCH = 32  # points of a ray, whose pixels then stay in the first cache for the next ray
+_VIEWS_AT_ONCE = 8  # neighbouring views meet nearly the same pixels
 _UNIT = 2**32  # fixed point: one addition steps along a ray, and a shift finds the pixel
 _CORNER_SHARE = 1e-3  # of the peak; fainter corners are not worth a warning
 
@@ -91,12 +92,15 @@ def project_slices(images: Sequence[Array], angles: Array, center: float, size: 
         lines[BORDER:-BORDER, BORDER:-BORDER, lane] = pad_to(image, size) * circle(size)
     sinograms = np.empty((len(images), len(angles), size), np.float32)
 
-    def work(view: int) -> None:
-        sums = np.zeros((size, LANES), np.float32)
-        _integrate_lines(lines, _rays(angles[view], center, size, None), sums)
-        sinograms[:, view] = sums.T[: len(images)]
+    def work(first: int) -> None:
+        views = slice(first, first + _VIEWS_AT_ONCE)
+        rays = [_rays(angle, center, size, None) for angle in angles[views]]
+        sums = np.zeros((size, len(rays), LANES), np.float32)
+        by_column = np.stack(rays, axis=-1).reshape(len(rays[0]), -1)
+        _integrate_lines(lines, by_column, size // 2 + OVERRUN, sums.reshape(-1, LANES))
+        sinograms[:, views] = sums.T[: len(images)]
 
-    thread_map(work, range(len(angles)))
+    thread_map(work, range(0, len(angles), _VIEWS_AT_ONCE))
     return sinograms
 
 
@@ -145,22 +149,21 @@ def _integrate(strips: Array, rays: Array, view: Array) -> None:
 
 
 @kernel
-def _integrate_lines(lines: Array, rays: Array, sums: Array) -> None:
-    """Add (y, x, slice) ``lines`` to (column, slice) sums, a stretch of all the rays at a time."""
+def _integrate_lines(lines: Array, rays: Array, reach: int, sums: Array) -> None:
+    """Add (y, x, slice) ``lines`` to (ray, slice) sums, a stretch of all the rays at a time."""
     down = lines.shape[1] * LANES
     weights = np.empty(LANES * _STRETCH, np.float32)
-    reach = len(sums) // 2 + OVERRUN
     for from_middle in range(-reach, reach + 1, _STRETCH):
-        for column in range(len(sums)):
-            start = rays[0, column] // 2 + from_middle
-            points = min(start + _STRETCH, rays[0, column]) - max(start, 0)
-            step_x = rays[3, column]
-            step_y = rays[4, column]
-            x = rays[1, column] + max(start, 0) * step_x
-            y = rays[2, column] + max(start, 0) * step_y
+        for ray in range(len(sums)):
+            start = rays[0, ray] // 2 + from_middle
+            points = min(start + _STRETCH, rays[0, ray]) - max(start, 0)
+            step_x = rays[3, ray]
+            step_y = rays[4, ray]
+            x = rays[1, ray] + max(start, 0) * step_x
+            y = rays[2, ray] + max(start, 0) * step_y
             for point in range(points):
                 store(weights, point * LANES, _weights(x + point * step_x, y + point * step_y))
-            sum0 = load(sums, column * LANES)
+            sum0 = load(sums, ray * LANES)
             sum1 = sum2 = sum3 = splat(0.0)  # one for each of a patch's rows
             for point in range(points):
                 for across in range(4):
@@ -172,4 +175,4 @@ def _integrate_lines(lines: Array, rays: Array, sums: Array) -> None:
                     sum3 = sum3 + splat(weights[first + np.uint64(3)]) * load(lines, at + 3 * down)
                 x += step_x
                 y += step_y
-            store(sums, column * LANES, sum0 + sum1 + sum2 + sum3)
+            store(sums, ray * LANES, sum0 + sum1 + sum2 + sum3)

@@ -204,26 +204,35 @@ def splat_run(_: Any, value: Any) -> Any:
 
 
 @intrinsic
-def interpolate(_: Any, values: Any, next_values: Any, places: Any) -> Any:
-    """Interpolate linearly at ``places`` in [0, RUN); ``next_values`` start one place later."""
+def interpolate(_: Any, even: Any, odd: Any, places: Any) -> Any:
+    """Interpolate linearly among 16 values, which are given as the even and the odd ones.
+
+    ``places`` count in pairs of values, and lie in [0, 7.5).
+    """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        whole = builder.fptosi(args[2], ir.VectorType(_INT, RUN))
-        fraction = builder.fsub(args[2], builder.sitofp(whole, _RUN))
-        if IS_CHECKED:
-            for lane in map(_INT, range(RUN)):
-                _check_within(context, builder, builder.extract_element(whole, lane), _INT(RUN - 1))
+        def applied(name: str, vector: Any) -> Any:
+            kind = ir.FunctionType(_RUN, [_RUN])
+            function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v8f32")
+            return builder.call(function, [vector])
 
-        def picked(source: Any) -> Any:
-            """Pick the lanes ``whole``; LLVM makes this one shuffle where the CPU has it."""
+        def picked(source: Any, places: Any) -> Any:
+            """Pick the lanes below ``places``. LLVM makes this one shuffle where the CPU has it."""
+            indices = builder.fptosi(places, ir.VectorType(_INT, RUN))
             result = ir.Constant(_RUN, None)
             for lane in map(_INT, range(RUN)):
-                value = builder.extract_element(source, builder.extract_element(whole, lane))
+                index = builder.extract_element(indices, lane)
+                if IS_CHECKED:
+                    _check_within(context, builder, index, _INT(RUN - 1))
+                value = builder.extract_element(source, index)
                 result = builder.insert_element(result, value, lane)
             return result
 
-        low = picked(args[0])
-        rise = builder.fmul(builder.fsub(picked(args[1]), low), fraction, flags=["contract"])
+        nearest_even = applied("rint", args[2])
+        away = applied("fabs", builder.fsub(args[2], nearest_even))
+        low = picked(args[0], nearest_even)
+        difference = builder.fsub(picked(args[1], args[2]), low)
+        rise = builder.fmul(difference, builder.fadd(away, away), flags=["contract"])
         return builder.fadd(low, rise, flags=["contract"])
 
     return _run(_run, _run, _run), emit

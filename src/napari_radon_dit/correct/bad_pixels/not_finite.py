@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.runtime.simd import kernel
+from ...core.runtime.simd import inner_kernel, kernel
 from ...core.runtime.validation import Array
 from ...recipe.findings import Findings
 from ...recipe.model import Recipe
@@ -30,23 +30,33 @@ class InvalidValues(FrameStep):
         return block
 
 
-@kernel
 def fill_invalid(sinogram: Array, interpolate: bool) -> int:
     """Replace non-finite values in place, from their neighbours in the view or else by zero."""
-    width = sinogram.shape[1]
-    count = 0
+    counts = np.zeros(len(sinogram), np.int64)
+    _count_invalid(sinogram, counts)
+    if counts.any():  # most scans have none, and need not wait for the second kernel to compile
+        _fill_views(sinogram, counts, interpolate)
+    return int(counts.sum())
+
+
+@kernel
+def _count_invalid(sinogram: Array, counts: Array) -> None:
     for index in range(len(sinogram)):
         view = sinogram[index]
         valid = 0
-        for column in range(width):
+        for column in range(len(view)):
             valid += abs(view[column]) < _LARGEST
-        if valid < width:
-            _fill_gaps(view, interpolate and valid > 0)
-            count += width - valid
-    return count
+        counts[index] = len(view) - valid
 
 
 @kernel
+def _fill_views(sinogram: Array, counts: Array, interpolate: bool) -> None:
+    for index in range(len(sinogram)):
+        if counts[index]:
+            _fill_gaps(sinogram[index], interpolate and counts[index] < sinogram.shape[1])
+
+
+@inner_kernel
 def _fill_gaps(view: Array, interpolate: bool) -> None:
     width = len(view)
     start = 0
