@@ -75,13 +75,11 @@ def write_raw_scan(path, views, rows, width, half_turns=1):
     random = np.random.default_rng(0)
     beam = random.normal(30_000, 600, width)
     sinogram = beam * np.exp(-phantom_sinogram(views, width, half_turns) * 4 / width) + 100
-    noise = random.normal(0, 120, (rows + 64, width)).astype(np.float32)
     with h5py.File(path, "w") as file:
         data = file.create_dataset("exchange/data", (views, rows, width), "u2")
         for view in range(views):
-            data[view] = (sinogram[view] + np.roll(noise[view % 64 :][:rows], 7 * view, 1)).astype(
-                "u2"
-            )
+            noise = 120 * random.standard_normal((rows, width), np.float32)
+            data[view] = (sinogram[view] + noise).astype("u2")
         file["exchange/data_white"] = np.broadcast_to(beam + 100, (10, rows, width)).astype("u2")
         file["exchange/data_dark"] = np.full((10, rows, width), 100, "u2")
         file["exchange/theta"] = half_turns * half_turn(views)

@@ -42,7 +42,7 @@ def bead_contrast():
     random = np.random.default_rng(0)
     angles = np.arange(300) * 0.6
     places = [(x, y) for x in range(-48, 49, 16) for y in range(-48, 49, 16)]
-    kinds = [(3, 4), (3, 8), (6, 2), (6, 4)]
+    kinds = [(3, 8), (3, 16), (6, 2), (6, 4)]
     recipe = rd.Recipe(signal="attenuation", center=96, lean=0, rings="off", air=False, drift=False)
     noise = ndimage.gaussian_filter(random.standard_normal((300, 33, 192)), (0, 0.9, 0.9)) * 10
     sigma = rd.reconstruct(noise[:, 0], angles, extend=False)[48:144, 48:144].std()
@@ -58,15 +58,16 @@ def bead_contrast():
     noisy = rd.Scan(views + noise, angles)
     learned = rd.reconstruct_scan(noisy, recipe.replace(denoise="learned"))[16].compute()
     kept = [(learned[96 - y, 96 + x] - 1) / (truth[96 - y, 96 + x] - 1) for x, y in places]
+    peaks = [(truth[96 - y, 96 + x] - 1) / sigma for x, y in places]  # the blur lowers them
     return [
-        (*kind, float(np.mean(kept[n::4])), float(np.min(kept[n::4])))
-        for n, kind in enumerate(kinds)
+        (width, *map(float, (np.mean(peaks[n::4]), np.mean(kept[n::4]), np.min(kept[n::4]))))
+        for n, (width, _) in enumerate(kinds)
     ]
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    header = ["Width (px)", "Contrast over the noise", "Share kept", "Least"]
+    header = ["Width (px)", "Peak over the noise", "Share kept", "Least"]
     print_table("Beads", header, bead_contrast())
     with tempfile.TemporaryDirectory() as folder:
         path = str(Path(folder) / "large.h5")

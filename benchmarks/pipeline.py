@@ -84,20 +84,20 @@ def preview(scan):
         loop.exec()
     delays, holds, layer = [], [], viewer.layers["Preview"]
     layer.events.data.connect(lambda _: delays.append(time.perf_counter() - beats[0]))
+    sinogram = phantom_sinogram(VIEWS, WIDTH)
+    bare = []  # in turns with the dock, so that both see the same machine
     for step in range(1, 12):
         QTimer.singleShot(
-            0, lambda step=step: widget.settings["center"].native.setValue(1024 + step / 4)
+            0, lambda step=step: setattr(widget.settings["center"], "value", 1024 + step / 4)
         )
         beats[:] = [time.perf_counter()]
         for _ in range(100):  # also the drawing that follows
             loop.exec()
         holds.append(np.diff(beats).max())
-    sinogram = phantom_sinogram(VIEWS, WIDTH)
-    return (
-        float(np.median(delays)),
-        float(max(holds)),
-        best_time(lambda: rd.reconstruct(sinogram), 9),
-    )
+        while widget.busy:
+            loop.exec()
+        bare.append(best_time(lambda: rd.reconstruct(sinogram), 1))
+    return float(np.median(delays)), float(max(holds)), float(np.median(bare))
 
 
 def export_memory(scan, budget):

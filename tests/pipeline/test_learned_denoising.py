@@ -7,6 +7,7 @@ import napari_radon_dit as rd
 from napari_radon_dit.core.learned import training
 from napari_radon_dit.core.simulate.phantoms import ellipse_sinogram, sections, specimen_cone_views
 from napari_radon_dit.inspection import Inspector
+from napari_radon_dit.inspection.slices.learned import _places
 from napari_radon_dit.preview.session import Session
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::napari_radon_dit.ScanWarning")]
@@ -140,3 +141,11 @@ def test_damaged_weights_and_bare_arrays_are_refused(scan, clean):
         rd.inspect_scan(scan, LEARNED.replace(denoise_found="AAAA"))
     with pytest.raises(ValueError, match="reconstruct_scan"):
         rd.reconstruct(clean, ANGLES, denoise="learned")
+
+
+@pytest.mark.parametrize(("views", "size", "slabs"), [(1800, 2048, 4), (3600, 4096, 1)])
+def test_a_larger_scan_gives_fewer_slabs_but_as_many_pixels(views, size, slabs):
+    places = _places(range(100, 900), size, views)
+    assert len(places) == slabs
+    assert sum(len(each.region[0]) * len(each.region[1]) for each in places) == 4 * 320**2
+    assert all(200 <= each.slab.start < 800 or slabs > 1 for each in places)

@@ -141,14 +141,14 @@ def _bead(random: np.random.Generator) -> Array:
     From a sample with few small details, the network would otherwise learn to erase them.
     """
     middle = (NEIGHBOURS + random.normal(0, 1), *random.uniform(_RIM, _PATCH - _RIM, 2))
-    z, y, x = np.ogrid[: 2 * NEIGHBOURS + 1, :_PATCH, :_PATCH]
-    squares = (z - middle[0]) ** 2 + (y - middle[1]) ** 2 + (x - middle[2]) ** 2
-    depth = random.uniform(*_BEAD_RADII) - np.sqrt(squares, dtype=np.float32)
-    return (
-        random.choice([-1, 1]).item()
-        * random.uniform(*_BEAD_HEIGHTS)
-        * np.clip(depth / 2 + 0.5, 0, 1)
-    )
+    radius = random.uniform(*_BEAD_RADII)
+    height = random.choice([-1, 1]).item() * random.uniform(*_BEAD_HEIGHTS)
+    down, across = (slice(int(each) - _RIM, int(each) + _RIM + 1) for each in middle[1:])
+    z, y, x = np.ogrid[: 2 * NEIGHBOURS + 1, down, across]
+    distance = np.sqrt((z - middle[0]) ** 2 + (y - middle[1]) ** 2 + (x - middle[2]) ** 2)
+    bead = np.zeros((len(z), _PATCH, _PATCH), np.float32)
+    bead[:, down, across] = height * np.clip((radius - distance) / 2 + 0.5, 0, 1)
+    return bead
 
 
 def network_gain(network: Network, examples: Sequence[Example]) -> float:

@@ -25,6 +25,7 @@ from ..scan.corrected_rows import SampledRows
 PLAIN = "plain"  # what ``denoise_found`` holds if no network is used
 AUTO = "auto"
 _SLABS = 4
+_SLAB_VALUES = 2**24  # in one sinogram of each slab together; a larger scan gives fewer slabs
 _SLAB_SLICES = 5  # that are learned from, besides their neighbours
 _PART = 320  # pixels; of a wider slice, each slab gives another part of this size
 _OUTERMOST = 0.6  # of the radius, for the middle of the last part
@@ -59,7 +60,7 @@ def learn(plain: Reconstruction, auto: DirectMethod, content: range, found: Find
             f"{_MAX_STEP_DEGREES:.0f}° apart. Automatic denoising is used instead."
         )
         return AUTO
-    places = _places(content, geometry.size)
+    places = _places(content, geometry.size, len(geometry.angles))
     stronger = replace(auto, noise=(auto.noise or 0) * math.hypot(1, MIX))
     examples = []
     by_auto = []
@@ -109,10 +110,11 @@ def network_of(text: str | None) -> Network | None:
     )
 
 
-def _places(content: range, size: int) -> list[_Place]:
-    starts = spread_rows(max(len(content) - _SLAB_SLICES + 1, 1), _SLABS)
-    part = min(size, _PART)
-    count = _SLABS if size > part else len(starts)  # a wide slice has other parts to give
+def _places(content: range, size: int, views: int) -> list[_Place]:
+    slabs = min(max(_SLAB_VALUES // (views * size), 1), _SLABS)
+    starts = spread_rows(max(len(content) - _SLAB_SLICES + 1, 1), slabs)
+    part = min(size, int(_PART * math.sqrt(_SLABS / slabs)))
+    count = slabs if size > part else len(starts)  # a wide slice has other parts to give
     places = []
     for number in range(count):
         offset = _OUTERMOST * size / 2 * number / (_SLABS - 1) * np.exp(1j * _GOLDEN_ANGLE * number)

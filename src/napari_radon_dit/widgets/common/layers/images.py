@@ -11,7 +11,7 @@ from ....core.geometry.volume_grid import SeriesAxis
 from ....core.quality.against_original import ERROR_COLORS
 from ....pipeline.budget import check_fits
 from ..viewer.sliders import set_if_changed, sliders_of
-from ..viewer.unofficial import forget_extent
+from ..viewer.unofficial import replace_data
 from ..viewer.world_units import position_in
 from ..viewer.zoom_and_contrast import Limits as Limits
 from ..viewer.zoom_and_contrast import looks_of
@@ -189,8 +189,7 @@ def _put(viewer: Any, data: Any, name: str, role: Role, limits: Limits, **more: 
             data, name=name, contrast_limits=limits, metadata={KEY: role}, rgb=False, **more
         )
     layer.metadata[KEY] = role
-    layer.data = data
-    forget_extent(layer)
+    replace_data(viewer, layer, data)
     set_if_changed(layer, name=name)
     set_axes(layer, more)
     if "translate" in more and tuple(layer.translate) != more["translate"]:

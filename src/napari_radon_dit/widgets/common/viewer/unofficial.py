@@ -3,7 +3,7 @@
 import sys
 import weakref
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from typing import Any
 
 _made_safe: weakref.WeakSet[Any] = weakref.WeakSet()
@@ -106,6 +106,9 @@ def ignore_units_of_hidden_layers(viewer: Any) -> None:
     canvas._update_world_units = update_quietly
 
 
-def forget_extent(layer: Any) -> None:
-    """Clear a layer's cached extent, which a hidden layer keeps when its data change shape."""
-    layer._clear_extent()
+def replace_data(viewer: Any, layer: Any, data: Any) -> None:
+    """Give a layer new data. Of the same shape, they need no new sliders, which cost a redraw."""
+    is_same_shape = not layer.multiscale and layer.data.shape == data.shape
+    with layer.events.data.blocker(viewer._on_layers_change) if is_same_shape else nullcontext():
+        layer.data = data
+    layer._clear_extent()  # a hidden layer would keep that of its old shape
