@@ -175,10 +175,13 @@ def test_als(tmp_path):
     np.testing.assert_array_equal(rd.open_scan(tmp_path / "a.h5").angles, ANGLES[::-1])
 
 
+@pytest.mark.filterwarnings("ignore::napari_radon_dit.ScanWarning")
 @pytest.mark.parametrize(("turn", "is_mirror"), [("ry", True), ("rz", False)])
 def test_flips_in_esrf_s_older_coordinates(turn, is_mirror, tmp_path):
     path = write_camera(tmp_path / "a.nxs", COUNTS)
     with h5py.File(path, "r+") as file:
         file["entry"].attrs["version"] = "1.3"
         file[f"entry/instrument/camera/transformations/{turn}"] = 180
-    assert rd.open_scan(path).origin.stated["axis_backwards"] == is_mirror
+    origin = rd.open_scan(path).origin
+    assert origin.stated["axis_backwards"] == is_mirror
+    assert any("flipped" in each for each in origin.warnings) == (turn == "rz")

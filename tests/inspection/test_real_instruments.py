@@ -7,6 +7,7 @@ from scipy import ndimage
 from specimens import Ball, cross_section
 
 import napari_radon_dit as rd
+from napari_radon_dit.api.demo_physics import dense_scan
 from napari_radon_dit.inspection import Inspector
 
 pytestmark = [pytest.mark.filterwarnings("ignore::napari_radon_dit.ScanWarning"), pytest.mark.slow]
@@ -286,3 +287,10 @@ def test_a_real_pool_of_lamp_light_draws_no_ring(data):
     radii = np.hypot(*(np.indices(image.shape) - len(image) // 2)).round()
     rings = np.abs(ndimage.mean(image, radii, np.arange(55, 200)))
     assert rings[25:].max() < 0.2 * rings[:25].max()  # the glass's wall lies at about 66
+
+
+def test_the_remedy_for_cupping_is_what_automatic_chooses():
+    inspector = Inspector(dense_scan())
+    (warning,) = inspector.reconstruction_of(rd.Recipe()).warnings
+    automatic = inspector.reconstruction_of(rd.Recipe(beam_hardening="auto")).recipe
+    assert warning.remedy["beam_hardening"] == pytest.approx(automatic.hardening_found, rel=0.03)

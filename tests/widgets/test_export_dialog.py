@@ -62,6 +62,9 @@ def test_a_dropped_scan_is_exported_as_the_dialog_foretold(user, tmp_path, qtbot
 
     dialog = sampled(user, panel)
     assert dialog.range.limits() == (low, high)
+    assert "clipped" in panel.report.warnings[0]
+    assert dialog.report.warnings == []
+    assert panel.settings["beam"].native.currentText() == "Parallel (auto)"
     (tmp_path / "mine.tif").write_text("not an export")
     for box, text, complaint in [
         (dialog.name, "", "Type a name"),

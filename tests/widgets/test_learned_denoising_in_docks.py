@@ -31,6 +31,8 @@ def test_the_low_dose_sample_is_learned_once_judged_and_exported(user, lessons, 
     removed = user.viewer.layers["Taken away: learned denoising"].data
     np.testing.assert_allclose(removed, before - after, atol=1e-4 * before.max())
     user.choose(panel.settings["denoise"], "Off")
+    user.choose(panel.preview.removed_by, "Corrected")
+    np.testing.assert_array_equal(user.viewer.layers["Preview"].data, before)
     user.choose(panel.settings["denoise"], "Learned")
     user.export(panel, tmp_path / "volume.tif")
     exported = tifffile.imread(tmp_path / "volume.tif")

@@ -44,7 +44,7 @@ def test_warnings_lead_to_controls_and_estimates_are_marked(user):
     assert skip.placeholderText() == "20 (auto)"
     assert center.text().endswith(" (auto)")
     assert center.font().italic()
-    assert panel.angles.source.native.currentText() == "Estimated from the images (auto)"
+    assert panel.angles.source.native.currentText() == "From the images (auto)"
     assert panel.settings["center"].label == "Centre of rotation (px)"
     assert not user.clipped(panel)
 
@@ -110,3 +110,19 @@ def test_the_other_axis_of_a_hyperstack_is_one_click_away(user, tmp_path):
     assert not KEYWORD.search(user.reads(panel))
     user.take(panel, "Use axis T")
     assert panel.state.scan.shape == (24, 20, 2, 32)
+
+
+def test_every_choice_can_go_back_to_off_or_automatic(user):
+    panel = user.dock("Reconstruct")
+    names = [
+        name
+        for name, control in panel.settings.by_name().items()
+        if None in getattr(control, "choices", ())
+    ]
+    assert {"denoise", "beam", "signal", "extend"} <= set(names)
+    for name in names:
+        box = panel.settings[name]
+        user.choose(box, box.native.itemText(1))
+        assert getattr(panel.state.recipe, name) is not None, name
+        user.choose(box, box.native.itemText(0))
+        assert getattr(panel.state.recipe, name) is None, name

@@ -157,7 +157,7 @@ def _batch(options: Namespace) -> int:
     failed = sum(result.outcome is None for result in results)
     for result in results:
         print(printable(str(result)))
-    print(f"{len(results) - failed} of {len(results)} scans were reconstructed; {failed} failed.")
+    print(f"{len(results) - failed} of {len(results)} scans have their volume; {failed} failed.")
     return 1 if failed else 0
 
 

@@ -52,6 +52,7 @@ STEPS: tuple[InspectionStep[Any], ...] = (
     slices_steps.denoiser,
     slices_steps.method,
 )
+_ONLY_WARN = (slices_steps.cupping, slices_steps.fringes)
 # A warning about one of these says why the slices do not match the projections.
 _CAUSES_OF_MISFIT = ("movement", "central_row", "align")
 _ROW_COPIES = 4  # in float32, while the angles and the centre are found
@@ -106,7 +107,7 @@ class Inspector:
         return self.inspect(recipe).reconstruction
 
     def inspect(self, recipe: Recipe, with_check: bool = True) -> Inspection:
-        """Fill in the recipe. The consistency check adds only warnings, and so may wait."""
+        """Fill in the recipe. The checks of the slices add only warnings, and so may wait."""
         try:
             return self._inspect(recipe, with_check)
         except ValueError as error:
@@ -122,7 +123,8 @@ class Inspector:
         _tell_origin(stored.scan, recipe, found)
         run = StepRun(self._runner, recipe, found)
         for step in STEPS:
-            run.result_of(step)
+            if with_check or step not in _ONLY_WARN:
+                run.result_of(step)
         rows = run[scan_steps.rows]
         frames = run[scan_steps.detector].projections
         geometry = replace(run[slices_steps.geometry], extend=run[slices_steps.extend])

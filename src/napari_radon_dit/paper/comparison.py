@@ -26,7 +26,7 @@ from ..core.runtime.validation import Array, as_finite, check_choice, check_numb
 from ..core.simulate.noise import gaussian_noise, gaussian_sigma
 from ..core.simulate.phantoms import ellipse_sinogram
 from . import protocol
-from .learned_trial import Stack, learned_slice
+from .learned_trial import Neighbourhood, learned_slice
 
 OURS: dict[str, Method] = {
     "DIT": Dit(),
@@ -81,7 +81,7 @@ def compare(
     ellipses: Array | None = None,
     peak: float | None = None,
     thorough: bool = True,
-    stack: Stack | None = None,
+    stack: Neighbourhood | None = None,
 ) -> list[Trial]:
     """Score each method on the same sinograms, which are exact if ``ellipses`` make the truth.
 

@@ -30,12 +30,12 @@ _UNCORRECTED = Recipe(
 
 
 @dataclass(frozen=True, eq=False)
-class Stack:
+class Neighbourhood:
     planes: Array  # (z, y, x)
     scored: int
 
 
-def learned_slice(stack: Stack, noisy: Array, sigma: float) -> Array:
+def learned_slice(stack: Neighbourhood, noisy: Array, sigma: float) -> Array:
     """Reconstruct the scored plane from its ``noisy`` sinogram, with the others as noisy."""
     views, size = noisy.shape
     angles = even_angles(views)

@@ -110,7 +110,7 @@ class Session:
         """Preview a "projection", "sinogram" or "slice", by default at a row with the sample.
 
         With the label of a correction, the picture shows only what that one took away.
-        ``at_once`` leaves out the consistency check, and gives a coarse slice of a cone.
+        ``at_once`` leaves out the checks that only warn, and gives a coarse slice of a cone.
         """
         inspection = self._inspect(recipe, place, with_check=not at_once)
         reconstruction = inspection.reconstruction

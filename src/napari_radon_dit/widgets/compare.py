@@ -10,7 +10,7 @@ from magicgui.widgets import CheckBox, ComboBox, LineEdit
 
 from ..core.geometry.scan_geometry import circle
 from ..paper.comparison import LEARNED, METHODS, Trial, as_truth, compare, side_by_side
-from ..paper.learned_trial import PLANES_AROUND, Stack
+from ..paper.learned_trial import PLANES_AROUND, Neighbourhood
 from ..pipeline.budget import check_fits
 from .common.layers import images as layers
 from .common.layers.error_maps import describe_field, error_picture, show_side_by_side
@@ -153,11 +153,11 @@ class CompareWidget(Panel):
         self.table.fill(("Method", "Projections", "Noise (%)", *trials[0].scores), rows)
 
 
-def _stack_around(data: Any, plane: tuple[int, ...]) -> Stack:
+def _stack_around(data: Any, plane: tuple[int, ...]) -> Neighbourhood:
     *series, scored = plane
     first = max(scored - PLANES_AROUND, 0)
     planes = np.asarray(data[(*series, slice(first, scored + PLANES_AROUND + 1))])
-    return Stack(np.array([as_truth(each) for each in planes]), scored - first)
+    return Neighbourhood(np.array([as_truth(each) for each in planes]), scored - first)
 
 
 def _numbers(field: LineEdit, is_whole: bool) -> list[float]:

@@ -55,10 +55,11 @@ class _Measuring:
             errors = measured.errors
             name = plain_name(original)
             old = [result for result in results if panel.results.is_old(result)]
+            titles = _short_titles([plain_name(each).removeprefix(name) for each in results])
             lines = [
-                f"{plain_name(result).removeprefix(name).strip()}{OLD * (result in old)}\n"
-                f"{scores['PSNR (dB)']:.2f} dB{_mark(viewer, result)}"
-                for result, scores in zip(results, measured.scores, strict=True)
+                f"{title}{OLD * (result in old)}\n{scores['PSNR (dB)']:.2f} dB"
+                + "\n(Fourier)" * bool(_mark(viewer, result))
+                for title, result, scores in zip(titles, results, measured.scores, strict=True)
             ]
             captions = np.broadcast_to(lines, (*errors.data.shape[:-2], len(lines)))
             axes = Spacing.of_layer(results[0]).arguments(("z", "y", "x"), errors.data.ndim)
@@ -74,11 +75,19 @@ class _Measuring:
             ):
                 notes.append("With noise, also try Denoise or DIT-TV in Reconstruct.")
             if any(_mark(viewer, result) for result in results):
-                notes.append("The Fourier projector raises DIT's scores by about 2 dB.")
+                notes.append("The Fourier projector raises the scores of DIT and DIT-TV.")
             panel.say(notes)
             panel.report.warn("old", [_made_earlier(result) for result in old])
 
         return Task("Measuring the error", lambda: _measure(original, results), done)
+
+
+def _short_titles(names: list[str]) -> list[str]:
+    """Drop the first words that all names share, as there is little room above each picture."""
+    words = [name.split() for name in names]
+    while len(words) > 1 and all(len(each) > 1 and each[0] == words[0][0] for each in words):
+        words = [each[1:] for each in words]
+    return [" ".join(each) for each in words]
 
 
 def _made_earlier(result: Any) -> Message:

@@ -61,7 +61,7 @@ class DirectMethod(Method):
 
 
 def describe_noise(noise: float | None) -> str:
-    return f"The noise in the projections (after −log) is about {noise:.2g}."
+    return f"The noise in the corrected projections is about {noise:.2g}."
 
 
 def with_steady_center(geometry: Geometry) -> Geometry:

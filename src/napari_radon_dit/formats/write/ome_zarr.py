@@ -36,9 +36,7 @@ def multiscale_of(group: Any) -> dict[str, Any] | None:
 class OmeZarrWriter(Writer):
     label = "OME-Zarr"
     endings = (".ome.zarr", ".zarr")
-    opens_in = (
-        "napari and Python. Choose version 0.4 for Fiji (MoBIE, N5) and other readers of Zarr 2"
-    )
+    opens_in = "napari and Python. Version 0.4 also opens in Fiji"
     resumes = True
     holds_series = True
 

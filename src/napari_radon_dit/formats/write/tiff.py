@@ -28,7 +28,7 @@ _LARGEST_RATIONAL = 2**32 - 1  # that a TIFF tag can hold
 class TiffWriter(Writer):
     label = "One TIFF"
     endings = (".tif", ".tiff")
-    opens_in = "Fiji, napari and programs that use Bio-Formats. Over 4 GB, Fiji needs Bio-Formats"
+    opens_in = "napari, Bio-Formats and Fiji (over 4 GB, through Bio-Formats)"
     holds_series = True
     _start: int  # of the values in the file
     _is_big: bool

@@ -18,7 +18,7 @@ _UNFINISHED = ".unfinished"  # the slices' ending until all are there, so that t
 
 
 class TiffSlicesWriter(Writer):
-    label = "A TIFF a slice"
+    label = "One TIFF for each slice"
     opens_in = "Nearly every program, as an image sequence"
     endings = (".tiffs",)
 

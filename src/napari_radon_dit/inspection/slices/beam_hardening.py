@@ -125,6 +125,9 @@ def cupping_warnings(
         coefficient = totals.coefficient
         is_visible = totals.change > max(_VISIBLE_CHANGE, _THROUGH_NOISE * totals.noise)
         evidence = "The totals of the projections fall where the sample is thickest."
+        if is_visible:  # offer what Automatic would choose
+            cupping = _of_main_material(central(), geometry)
+            coefficient = cupping.coefficient if cupping.verdict is Verdict.CUPPED else coefficient
     elif geometry.source_distance and totals.may_hide(_VISIBLE_CHANGE):
         # A round sample has equal totals anyway. A divergent beam is a tube's, and so hardens.
         cupping = _of_main_material(central(), geometry)

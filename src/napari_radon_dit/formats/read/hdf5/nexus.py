@@ -8,6 +8,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from ....core.runtime.message import Message
 from ....core.runtime.validation import Array
 from ...files.stores import Picked, ScanError
 from ...files.text import to_micrometres, to_number
@@ -170,9 +171,19 @@ def _add_flips(entry: h5py.Group, detector: h5py.Group, origin: Origin) -> None:
     system = as_text(entry.attrs.get("NeXus_Coordinate_System"))
     version = to_number(as_text(entry.attrs.get("version"))) or _FIRST_IN_MCSTAS
     is_esrf = system.upper() == "ESRF" or (not system and version < _FIRST_IN_MCSTAS)
-    upright = "z" if is_esrf else "y"
+    is_older = is_esrf or version < _FIRST_IN_MCSTAS
+    about_upright = {"z"} if is_esrf else {"y", "z"} if is_older else {"y"}
     is_flagged = as_text(detector.get("y_flipped")).lower() in ("true", "1")
-    origin.stated["axis_backwards"] = is_flagged or len(turns - {upright}) == 1
+    origin.stated["axis_backwards"] = is_flagged or len(turns - about_upright) == 1
+    if "z" in turns:
+        meaning = "left to right" if is_older else "left to right and upside down"
+        origin.warnings.append(
+            Message(
+                f"The file records a flipped detector, taken as {meaning}.",
+                evidence="The meaning of its rotation about z depends on the version of the "
+                "format. Check against a known feature that the volume is not mirrored.",
+            )
+        )
 
 
 def _add_source(entry: h5py.Group, detector: h5py.Group, scan: Scan) -> None:

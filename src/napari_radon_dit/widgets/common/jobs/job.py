@@ -69,6 +69,7 @@ class Job(Generic[T]):
 
     def _note_compiling(self, is_compiling: bool) -> None:
         self._is_compiling = is_compiling
+        self._stage_began = time.monotonic()  # the steps to come need no compiling
 
     @property
     def status(self) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 from qtpy.QtCore import Qt, QUrl
 from qtpy.QtGui import QColor, QImage, QPalette, QTextDocument
-from qtpy.QtWidgets import QDialog, QTextBrowser, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QDialog, QPushButton, QTextBrowser, QVBoxLayout, QWidget
 
 _SIZE = (860, 680)  # pixels; fits a laptop's screen
 _PICTURE_WIDTH = 800
@@ -47,6 +47,8 @@ def page_about(setting: str | None) -> tuple[str, str]:
     for heading, settings in _PROBLEMS.items():
         if setting in settings.split():
             return "problems.md", heading
+    if setting in ("dtype", "value_range"):
+        return "export.md", "The export dialog"
     return "problems.md", "Other warnings"
 
 
@@ -59,7 +61,11 @@ def show_manual(parent: QWidget, page: str, heading: str = "") -> None:
     palette = pages.palette()
     palette.setColor(QPalette.ColorRole.Link, QColor("#0645ad"))
     pages.setPalette(palette)
-    QVBoxLayout(dialog).addWidget(pages)
+    back = QPushButton("Back", autoDefault=False, enabled=False, clicked=pages.backward)
+    pages.backwardAvailable.connect(back.setEnabled)
+    layout = QVBoxLayout(dialog)
+    layout.addWidget(back, alignment=Qt.AlignmentFlag.AlignLeft)
+    layout.addWidget(pages)
     path = Path(str(files("napari_radon_dit_manifest") / "docs" / page))
     pages.setSource(QUrl.fromLocalFile(str(path)))
     dialog.resize(*_SIZE)

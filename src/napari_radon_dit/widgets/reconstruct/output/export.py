@@ -64,6 +64,8 @@ class Exporter:
         }
         if changes and request.scan is self._state.scan:
             self._state.keep(self._state.recipe.replace(**changes))  # no preview depends on them
+            if made := request.scan.reconstruction:
+                self._state.describe(replace(made, recipe=made.recipe.replace(**changes)))
         self._export(request, choice)
 
     def _export(self, request: Request, choice: ExportChoice) -> None:

@@ -98,9 +98,10 @@ class ExportDialog(QDialog):
         self.format = QComboBox(toolTip="Only OME-Zarr has coarse levels, and can be resumed")
         for label, ending in _FORMATS.items():
             self.format.addItem(f"{label} ({ending})", ending)
-        self.version = QComboBox(toolTip="Choose 0.4 for programs that read only Zarr 2")
-        self.version.addItems(["0.5", "0.4"])
-        self.version.setCurrentText(offer.recipe.ome_zarr)
+        self.version = QComboBox(toolTip="Version 0.4 is for programs that read only Zarr 2")
+        for version in ("0.5", "0.4"):
+            self.version.addItem(f"Version {version}", version)
+        self.version.setCurrentIndex(self.version.findData(offer.recipe.ome_zarr))
         self.programs = _plain_label()
         self.dtype = QComboBox(toolTip="Integers take less room, and hold fewer grey levels")
         for dtype, label in SETTINGS["dtype"].names.items():
@@ -202,7 +203,8 @@ class ExportDialog(QDialog):
             Action(each.text, partial(in_dock, each)) for each in of_dock.actions_of(message)
         ]
         self.report.dismissed = set(of_dock.dismissed)
-        self.report.warn("dock", of_dock.warnings)
+        of_scan = of_dock.of_topic("scan")  # those of an earlier export say nothing of this one
+        self.report.warn("dock", [each for each in of_dock.warnings if each in of_scan])
 
     def _sampling_failed(self, error: Exception) -> None:
         self._no_forecast = "Unknown"
@@ -220,7 +222,7 @@ class ExportDialog(QDialog):
             self.time_text.setText("")
         else:
             self._show_expectations(self.forecast)
-        self.resize(self.width(), self.sizeHint().height())
+        self.resize(self.width(), self.heightForWidth(self.width()))
 
     def _show_expectations(self, made: Forecast) -> None:
         dtype = self.dtype.currentData()
@@ -230,7 +232,7 @@ class ExportDialog(QDialog):
         )
         size = made.disk_bytes(Path(f"volume{self.format.currentData()}"), dtype)
         grid = made.volumes.grid
-        shape = " \N{MULTIPLICATION SIGN} ".join(map(str, (*grid.leading_shape, *grid.shape)))
+        shape = " \N{MULTIPLICATION SIGN} ".join(map(str, (*grid.shape[::-1], *grid.leading_shape)))
         self.size_text.setText(f"About {format_bytes(size)}, for {shape} voxels")
         try:
             free = free_bytes(self._path())
@@ -253,7 +255,7 @@ class ExportDialog(QDialog):
         recipe = self._request.recipe
         dtype = self.dtype.currentData()
         chosen = {"dtype": dtype, "value_range": self.range.limits() if is_integer(dtype) else None}
-        chosen["ome_zarr"] = self.version.currentText()
+        chosen["ome_zarr"] = self.version.currentData()
         changes = {name: value for name, value in chosen.items() if value != getattr(recipe, name)}
         return recipe.replace(**changes) if changes else recipe
 

@@ -92,7 +92,7 @@ class RangeChoice(QWidget):
             self._given = None
             self._write(seen)
             self.histogram.show_limits(seen)
-            return f"These are the limits of {sampled}. The export finds those of all."
+            return f"These are the limits of {sampled}. The export spans all slices."
         self.histogram.show_limits(limits)
         share = forecast.share_outside(*limits)
         amount = "Under 0.01" if 0 < share < _SMALLEST_SHARE else f"{100 * share:.2f}"

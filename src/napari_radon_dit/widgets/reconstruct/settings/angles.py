@@ -31,7 +31,7 @@ class _AngleList:
 
 
 _SCAN = "From the file"
-_ESTIMATED = "Estimated from the images (auto)"
+_ESTIMATED = "From the images (auto)"
 _ENDS = "First and last…"
 _LIST = "From a list…"
 _PRESETS = {

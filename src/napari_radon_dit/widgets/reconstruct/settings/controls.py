@@ -70,6 +70,11 @@ class _Choice(Control):
         self._can_be_open = self._values[0] is None and None not in self.setting.names
         choices = [(self._word_for(value), value) for value in self._values]
         self.widget = ComboBox(choices=choices, **self._texts)
+        self.widget.native.currentIndexChanged.connect(self._report_none)
+
+    def _report_none(self, index: int) -> None:
+        if index >= 0 and self._values[index] is None:  # magicgui reports every choice but this
+            self.widget.changed.emit(None)
 
     def show(self, recipe: Recipe) -> None:
         value = self.chosen(recipe) if self._can_be_open else getattr(recipe, self.name)

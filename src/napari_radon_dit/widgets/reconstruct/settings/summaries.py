@@ -50,7 +50,9 @@ def of_clean_up(made: Reconstruction) -> str:
         hardening = recipe.beam_hardening
         facts.append(f"phase {'off' if recipe.phase == 'off' else 'on'}")
         facts.append(f"hardening {hardening if hardening else 'off'}")
-    return _joined(*facts, "bleaching" if recipe.bleaching else "")
+    if recipe.signal == "emission" or recipe.bleaching:
+        facts.append("bleaching corrected" if recipe.bleaching else "bleaching not corrected")
+    return _joined(*facts)
 
 
 def of_output(made: Reconstruction) -> str:

@@ -40,7 +40,8 @@ class Remedies:
                     actions.append(Action(label, self._panel.guarded(take)))
         if message.setting in self._reveals:
             name, reveal = self._reveals[message.setting]
-            actions.append(Action(f"Show {name}", reveal))
+            is_named = any(each.text == name for each in actions)
+            actions.append(Action("Show the control" if is_named else f"Show {name}", reveal))
         return actions
 
     def _is_change(self, changes: Mapping[str, Any]) -> bool:
