@@ -211,6 +211,8 @@ def test_a_duplicate_keeps_its_angles_even_when_its_parent_goes(user, tmp_path):
     np.savetxt(tmp_path / "angles.txt", angles + 20)
     panel = user.dock("Reconstruct")
     user.viewer.open(tmp_path / "oak.tif", plugin="napari")
+    user.wait()
+    user.viewer.layers.selection.active = user.viewer.layers["oak"]  # not its preview
     command(user, "napari.layer.duplicate")
     user.viewer.layers.remove("oak")
     user.click(panel.tabs.buttons["slice"])
