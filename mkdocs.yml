@@ -29,4 +29,5 @@ nav:
       - benchmarks.md
   - For developers:
       - architecture.md
+      - validation.md
       - contributing.md

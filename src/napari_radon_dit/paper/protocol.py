@@ -1,4 +1,4 @@
-"""The steps behind the paper's tables, with those that its text omits (see docs/benchmarks.md).
+"""The steps behind the paper's tables, with those that its text omits (see docs/validation.md).
 
 The paper's y points down, so its angles are this package's negated. Images are in grey levels.
 """
