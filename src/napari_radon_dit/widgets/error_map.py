@@ -58,7 +58,7 @@ class _Measuring:
             titles = _short_titles([plain_name(each).removeprefix(name) for each in results])
             lines = [
                 f"{title}{OLD * (result in old)}\n{scores['PSNR (dB)']:.2f} dB"
-                + "\n(Fourier)" * bool(_mark(viewer, result))
+                + "\n(Fourier)" * _is_flattered(viewer, result)
                 for title, result, scores in zip(titles, results, measured.scores, strict=True)
             ]
             captions = np.broadcast_to(lines, (*errors.data.shape[:-2], len(lines)))
@@ -74,7 +74,7 @@ class _Measuring:
                 role_of(result).variant in ("DIT", "FBP") for result in _of_noise(viewer, results)
             ):
                 notes.append("With noise, also try Denoise or DIT-TV in Reconstruct.")
-            if any(_mark(viewer, result) for result in results):
+            if any(_is_flattered(viewer, result) for result in results):
                 notes.append("The Fourier projector raises the scores of DIT and DIT-TV.")
             panel.say(notes)
             panel.report.warn("old", [_made_earlier(result) for result in old])
@@ -97,11 +97,10 @@ def _made_earlier(result: Any) -> Message:
     )
 
 
-def _mark(viewer: Any, result: Any) -> str:
-    """Return what must stand beside a score that the projector has flattered."""
+def _is_flattered(viewer: Any, result: Any) -> bool:
+    """Return whether the Fourier projector made a result's projections, which raises its score."""
     source = by_id(viewer, role_of(result).source)
-    is_flattered = source is not None and role_of(source).projector == "fourier"
-    return " (Fourier projector)" if is_flattered else ""
+    return source is not None and role_of(source).projector == "fourier"
 
 
 def _of_noise(viewer: Any, results: list[Any]) -> list[Any]:
@@ -227,7 +226,7 @@ class ErrorMapWidget(Panel):
                 scores = errors.metadata.get(_KEPT, {}).get(result.unique_id, {})
         name = plain_name(result) + (OLD if self.results.is_old(result) else "")
         return (
-            name + _mark(self.viewer, result),
+            name + " (Fourier projector)" * _is_flattered(self.viewer, result),
             *(scores.get(score, math.nan) for score in _SCORES),
         )
 

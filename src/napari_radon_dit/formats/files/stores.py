@@ -170,32 +170,6 @@ def read_into(file: Any, offset: int, target: Array) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Picked:
-    """Presents selected entries along a store's first axis, in any order."""
-
-    store: Any
-    index: Array
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return (len(self.index), *self.store.shape[1:])
-
-    @property
-    def dtype(self) -> Any:
-        return self.store.dtype
-
-    @property
-    def chunks(self) -> tuple[int, ...]:
-        return chunk_shape(self.store)
-
-    def __getitem__(self, key: Key) -> Array:
-        wanted = self.index[key[0]]
-        runs = np.split(wanted, np.flatnonzero(np.diff(wanted) != 1) + 1)
-        parts = [read(self.store, (slice(int(r[0]), int(r[-1]) + 1), *key[1:])) for r in runs]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
-
-
-@dataclass(frozen=True, eq=False)
 class _Presented:
     """Presents a store in its own shape and chunks."""
 
@@ -212,6 +186,23 @@ class _Presented:
     @property
     def chunks(self) -> tuple[int, ...]:
         return chunk_shape(self.store)
+
+
+@dataclass(frozen=True, eq=False)
+class Picked(_Presented):
+    """Presents selected entries along a store's first axis, in any order."""
+
+    index: Array
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (len(self.index), *self.store.shape[1:])
+
+    def __getitem__(self, key: Key) -> Array:
+        wanted = self.index[key[0]]
+        runs = np.split(wanted, np.flatnonzero(np.diff(wanted) != 1) + 1)
+        parts = [read(self.store, (slice(int(r[0]), int(r[-1]) + 1), *key[1:])) for r in runs]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from ....recipe.model import Recipe
 from ...common.layers.role import Look
 from .state import Request, ScanState
 
-_ONLY_FOR_FILES = ("dtype", "value_range", "ome_zarr")
+ONLY_FOR_FILES = ("dtype", "value_range", "ome_zarr")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class Basis:
             weakref.ref(request.scan),
             [None if each is None else weakref.ref(each) for each in request.session.inputs],
             request.recipe,
-            (*_ONLY_FOR_FILES, *ignored),
+            (*ONLY_FOR_FILES, *ignored),
         )
 
     @property

@@ -13,6 +13,7 @@ from ...common.layers.opening import NewLayer, export_layers, show
 from ...common.panel import Panel
 from ...common.qt import dialogs
 from ..model.file_names import beside_the_scan
+from ..model.made_from import ONLY_FOR_FILES
 from ..model.state import ALIGNING, DockState, Request
 from .export_dialog import ExportChoice, ExportDialog
 
@@ -59,7 +60,7 @@ class Exporter:
         self._scheduler = choice.scheduler
         changes = {
             name: getattr(choice.recipe, name)
-            for name in ("dtype", "value_range", "ome_zarr")
+            for name in ONLY_FOR_FILES
             if getattr(choice.recipe, name) != getattr(request.recipe, name)
         }
         if changes and request.scan is self._state.scan:
