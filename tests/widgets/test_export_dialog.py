@@ -83,6 +83,11 @@ def test_a_dropped_scan_is_exported_as_the_dialog_foretold(user, tmp_path, qtbot
     dialog.reject()
     assert panel.state.recipe.dtype == "uint8"
 
+    panel.report.warn("Aligning", ["The shifts are unsure."])
+    dialog = user.export_dialog(panel)
+    assert dialog.report.warnings == ["The shifts are unsure."]
+    dialog.reject()
+
 
 @pytest.mark.slow
 def test_the_files_of_each_channel_are_replaced_only_after_asking(user, tmp_path, qtbot):

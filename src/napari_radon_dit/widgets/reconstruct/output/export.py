@@ -15,7 +15,7 @@ from ...common.qt import dialogs
 from ..model.file_names import beside_the_scan
 from ..model.made_from import ONLY_FOR_FILES
 from ..model.state import ALIGNING, DockState, Request
-from .export_dialog import ExportChoice, ExportDialog
+from .export_dialog import EXPORTING, ExportChoice, ExportDialog
 
 _MAX_FILES_OPENED = 8  # of an export with one for each series; more would bury the layer list
 
@@ -92,7 +92,7 @@ class Exporter:
             elif dialogs.confirm(self._panel.native, question):
                 self._export(request, replace(choice, overwrite=True))
 
-        self._panel.start("Exporting", work, done, is_export=True)
+        self._panel.start(EXPORTING, work, done, is_export=True)
 
     def _show_export(self, exported: _Exported) -> None:
         for path, new_layers in reversed(exported.layers.items()):  # the first stays on show

@@ -39,6 +39,7 @@ from ...common.qt.report import Action, Report
 from ..model.state import Request
 from .export_range import RangeChoice
 
+EXPORTING = "Exporting"  # the title of the job, and so the topic of its warnings
 _FORMATS = {writer.label: writer.endings[0] for writer in WRITERS}
 # Where a whole path begins that was typed in place of the name alone, after the folder.
 _WHOLE_PATH = re.compile(r"(?<=[^/\\][/\\])(?=/|~[/\\]|[A-Za-z]:[/\\])")
@@ -203,8 +204,8 @@ class ExportDialog(QDialog):
             Action(each.text, partial(in_dock, each)) for each in of_dock.actions_of(message)
         ]
         self.report.dismissed = set(of_dock.dismissed)
-        of_scan = of_dock.of_topic("scan")  # those of an earlier export say nothing of this one
-        self.report.warn("dock", [each for each in of_dock.warnings if each in of_scan])
+        earlier = of_dock.of_topic(EXPORTING)  # those of an earlier export say nothing of this one
+        self.report.warn("dock", [each for each in of_dock.warnings if each not in earlier])
 
     def _sampling_failed(self, error: Exception) -> None:
         self._no_forecast = "Unknown"
